@@ -4,10 +4,16 @@
 
 #include "core/support.hpp"
 #include "qt/chop.hpp"
+#include "qt/folded_hankel.hpp"
 #include "qt/hankel_rank.hpp"
 
 namespace qtqbd {
 namespace {
+
+// A folded matrix saves Lanczos's method the work on long vectors, and so pays at a high rank too.
+// In a plain product it must beat one transform for each column.
+constexpr Index kWidestForLanczos = 96;
+constexpr Index kWidestForProduct = 18;
 
 // A rank that keeps growing may be hopeless. This is called as it reaches each power of two, and
 // tries each bound once, when about as much work has been spent as the bound costs.
@@ -22,34 +28,31 @@ void refuse_hopeless(const Strip& tail, Index rank, double level, const Limits& 
     require_rank(hankel_section_rank(tail, size, level), limits);
 }
 
-}  // namespace
-
 // Block Lanczos with full reorthogonalization. H is symmetric, so v = H u. A direction whose image
 // is negligible is not kept, but its image is tried next: that is the power method on what is left
-// of H, and it starts afresh from random vectors before the search ends.
-LowRank compress_hankel(const Strip& a, double scale, const Truncation& cut) {
-  const Strip tail = a.window(1, a.high());
-  if (tail.size == 0) return {};
-  const Index n = tail.high();
-
+// of H, and it starts afresh from random vectors before the search ends. `multiply` applies H or
+// its folded form, whose order is n.
+template <class Multiply>
+LowRank lanczos(const Multiply& multiply, Index n, const Strip& tail, double scale,
+                const Truncation& cut) {
   const double cutoff = checked_tol(cut) * scale;
   // Rounding, and the step where the symbol was cut, can hold the images just above the cutoff for
   // ever. Singular values that are really there fall through that range in a few steps.
-  const double plateau = std::max(16 * cutoff, kEps * scale * std::sqrt(static_cast<double>(n)));
+  const double plateau =
+      std::max(16 * cutoff, kEps * scale * std::sqrt(static_cast<double>(tail.high())));
   int doubtful = 8;
-  Toeplitz hankel = reversed_hankel(tail, n);
 
   LowRank h{Matrix(n, 0), Matrix(n, 0)};
   Index rank = 0;
   std::uint32_t seed = 0;
   Matrix directions = random_matrix(n, 2, ++seed);
   Matrix candidates(n, 2);
-  hankel.multiply(directions, candidates, true);
+  multiply(directions, candidates);
   for (int misses = 0; misses < 3 && rank < n;) {
     directions.swap(candidates);  // the two arrays take turns
     directions = new_directions(h.u.leftCols(rank), std::move(directions));
     candidates.conservativeResize(n, directions.cols());
-    hankel.multiply(directions, candidates, true);
+    multiply(directions, candidates);
     const Index before = rank;
     for (Index j = 0; j < directions.cols(); ++j) {
       const double image = length(candidates.col(j).data(), n);
@@ -76,6 +79,29 @@ LowRank compress_hankel(const Strip& a, double scale, const Truncation& cut) {
   h.u.conservativeResize(n, rank);
   h.v.conservativeResize(n, rank);
   return h;
+}
+
+}  // namespace
+
+LowRank compress_hankel(const Strip& a, double scale, const Truncation& cut) {
+  const Strip tail = a.window(1, a.high());
+  if (tail.size == 0) return {};
+  if (const auto folded = FoldedHankel::of(tail, scale, checked_tol(cut), kWidestForLanczos)) {
+    const LowRank h = lanczos([&](const Matrix& x, Matrix& y) { y = folded->times(x); },
+                              folded->size(), tail, scale, cut);
+    return {folded->unfold(h.u), folded->unfold(h.v)};
+  }
+  Toeplitz hankel = reversed_hankel(tail, tail.high());
+  return lanczos([&](const Matrix& x, Matrix& y) { hankel.multiply(x, y, true); }, tail.high(),
+                 tail, scale, cut);
+}
+
+Matrix hankel_times(const Strip& a, const Matrix& x, double scale, const Truncation& cut) {
+  if (4 * x.rows() < a.high()) return hankel_times(a, x);
+  const Index widest = std::min(4 * x.cols(), kWidestForProduct);
+  const auto folded = FoldedHankel::of(a, scale, checked_tol(cut), widest);
+  if (!folded) return hankel_times(a, x);
+  return folded->unfold(folded->times(folded->fold(x)));
 }
 
 }  // namespace qtqbd

@@ -51,10 +51,10 @@ LowRank LeftFactor::hankel_product(const QT& b) {
   if (lower.high() < 1 || upper.high() < 1) return {};
   if (!hankel_ && 4 * upper.high() < lower.high()) {
     LowRank h = compress_hankel(upper, b.magnitude(), cut_);
-    return {hankel_times(lower, h.v), std::move(h.u)};
+    return {hankel_times(lower, h.v, matrix_.magnitude(), cut_), std::move(h.u)};
   }
   if (!hankel_) hankel_ = compress_hankel(lower, matrix_.magnitude(), cut_);
-  Matrix v = hankel_times(upper, hankel_->v);
+  Matrix v = hankel_times(upper, hankel_->v, b.magnitude(), cut_);
   if (uses_ == Uses::kMany) return {hankel_->u, std::move(v)};
   Matrix u = std::move(hankel_->u);
   hankel_.reset();
