@@ -158,25 +158,23 @@ Matrix FoldedHankel::times(const Matrix& x) const {
   return y;
 }
 
-Matrix FoldedHankel::fold(const Matrix& x) const {
+Vector FoldedHankel::fold(const Eigen::Ref<const Vector>& x) const {
   const Index block = basis_.rows();
   const Index rank = basis_.cols();
-  const Index rows = std::min(x.rows(), order_);
+  const Index rows = std::min(x.size(), order_);
   const Index whole = rows / block;
   const Index rest = rows % block;
-  Matrix y = Matrix::Zero(size(), x.cols());
-  for (Index j = 0; j < x.cols(); ++j) {
-    gemm(1, transposed(basis_), Eigen::Map<const Matrix>(x.col(j).data(), block, whole), 0,
-         Eigen::Map<Matrix>(y.col(j).data(), rank, whole));
-  }
+  Vector y = Vector::Zero(size());
+  gemm(1, transposed(basis_), Eigen::Map<const Matrix>(x.data(), block, whole), 0,
+       Eigen::Map<Matrix>(y.data(), rank, whole));
   if (rest > 0) {
-    gemm(1, transposed(basis_.topRows(rest)), x.middleRows(whole * block, rest), 0,
-         y.middleRows(whole * rank, rank));
+    gemm(1, transposed(basis_.topRows(rest)), x.segment(whole * block, rest), 0,
+         y.segment(whole * rank, rank));
   }
   return y;
 }
 
-Matrix FoldedHankel::unfold(const Matrix& y) const {
+Matrix FoldedHankel::unfold(const Eigen::Ref<const Matrix>& y) const {
   const Index block = basis_.rows();
   const Index rank = basis_.cols();
   const Index whole = order_ / block;

@@ -22,10 +22,10 @@ class FoldedHankel {
   Index size() const { return blocks_.rows(); }
   /// C x.
   Matrix times(const Matrix& x) const;
-  /// Fᵀ x, for an x that is cut or padded with zeros to the order of H.
-  Matrix fold(const Matrix& x) const;
+  /// Fᵀ x, for one column that is cut or padded with zeros to the order of H.
+  Vector fold(const Eigen::Ref<const Vector>& x) const;
   /// F y, cut to the order of H.
-  Matrix unfold(const Matrix& y) const;
+  Matrix unfold(const Eigen::Ref<const Matrix>& y) const;
 
  private:
   FoldedHankel(Index order, Matrix basis, Matrix blocks)

@@ -4,7 +4,6 @@
 
 #include "core/support.hpp"
 #include "qt/chop.hpp"
-#include "qt/folded_hankel.hpp"
 #include "qt/hankel_rank.hpp"
 
 namespace qtqbd {
@@ -81,27 +80,52 @@ LowRank lanczos(const Multiply& multiply, Index n, const Strip& tail, double sca
   return h;
 }
 
-}  // namespace
-
-LowRank compress_hankel(const Strip& a, double scale, const Truncation& cut) {
-  const Strip tail = a.window(1, a.high());
-  if (tail.size == 0) return {};
-  if (const auto folded = FoldedHankel::of(tail, scale, checked_tol(cut), kWidestForLanczos)) {
-    const LowRank h = lanczos([&](const Matrix& x, Matrix& y) { y = folded->times(x); },
-                              folded->size(), tail, scale, cut);
-    return {folded->unfold(h.u), folded->unfold(h.v)};
-  }
-  Toeplitz hankel = reversed_hankel(tail, tail.high());
-  return lanczos([&](const Matrix& x, Matrix& y) { hankel.multiply(x, y, true); }, tail.high(),
-                 tail, scale, cut);
+// How many columns are left once the last ones, which together are within `cutoff`, are dropped.
+Index significant_columns(const Matrix& a, double cutoff) {
+  Vector lengths(a.cols());
+  for (Index j = 0; j < a.cols(); ++j) lengths[j] = length(a.col(j).data(), a.rows());
+  return significant_rows(lengths, cutoff);
 }
 
-Matrix hankel_times(const Strip& a, const Matrix& x, double scale, const Truncation& cut) {
-  if (4 * x.rows() < a.high()) return hankel_times(a, x);
-  const Index widest = std::min(4 * x.cols(), kWidestForProduct);
-  const auto folded = FoldedHankel::of(a, scale, checked_tol(cut), widest);
-  if (!folded) return hankel_times(a, x);
-  return folded->unfold(folded->times(folded->fold(x)));
+}  // namespace
+
+CompressedHankel::CompressedHankel(const Strip& a, double scale, const Truncation& cut)
+    : order_(a.high()),
+      scale_(scale),
+      tol_(checked_tol(cut)),
+      folded_(FoldedHankel::of(a, scale, tol_, kWidestForLanczos)) {
+  const Strip tail = a.window(1, order_);
+  if (folded_) {
+    const auto multiply = [&](const Matrix& x, Matrix& y) { y = folded_->times(x); };
+    factors_ = lanczos(multiply, folded_->size(), tail, scale, cut);
+  } else {
+    Toeplitz hankel = reversed_hankel(tail, order_);
+    const auto multiply = [&](const Matrix& x, Matrix& y) { hankel.multiply(x, y, true); };
+    factors_ = lanczos(multiply, order_, tail, scale, cut);
+  }
+}
+
+Matrix CompressedHankel::unfolded(const Eigen::Ref<const Matrix>& x) const {
+  return folded_ ? folded_->unfold(x) : Matrix(x);
+}
+
+// The weak directions of one Hankel matrix are mostly weak ones of the other too. So about half of
+// the terms end far below the rounding errors, and dropping them here spares every later step.
+LowRank CompressedHankel::times(const Strip& b, double scale) const {
+  const Matrix& v = factors_.v;
+  const Index widest = 4 * order_ < b.high() ? 0 : std::min(4 * v.cols(), kWidestForProduct);
+  const std::optional<FoldedHankel> other = FoldedHankel::of(b, scale, tol_, widest);
+  Matrix images;
+  if (other) {
+    images.resize(other->size(), v.cols());
+    for (Index j = 0; j < v.cols(); ++j) images.col(j) = other->fold(unfolded(v.col(j)));
+    images = other->times(images);
+  } else {
+    images = folded_ ? hankel_times(b, folded_->unfold(v)) : hankel_times(b, v);
+  }
+  const Index rank = significant_columns(images, kEps / 8 * scale_ * scale);
+  images.conservativeResize(images.rows(), rank);
+  return {unfolded(factors_.u.leftCols(rank)), other ? other->unfold(images) : std::move(images)};
 }
 
 }  // namespace qtqbd

@@ -1,6 +1,9 @@
-// Low-rank factors of a Hankel matrix.
+// Products of Hankel matrices, as low-rank factors.
 #pragma once
 
+#include <optional>
+
+#include "qt/folded_hankel.hpp"
 #include "qt/toeplitz.hpp"
 
 namespace qtqbd {
@@ -10,10 +13,20 @@ struct LowRank {
   Matrix u, v;
 };
 
-/// H(a⁺) = u vᵀ to within `cut` relative to `scale`, with no cancellation among its terms.
-LowRank compress_hankel(const Strip& a, double scale, const Truncation& cut);
+/// H(a⁺), to within `cut` relative to `scale`, for an `a` that has a positive power.
+class CompressedHankel {
+ public:
+  CompressedHankel(const Strip& a, double scale, const Truncation& cut);
+  /// H(a⁺) H(b⁺), where `scale` is to b what the other is to a. The terms do not cancel.
+  LowRank times(const Strip& b, double scale) const;
 
-/// H(a⁺) x, with H right to within `cut` relative to `scale`.
-Matrix hankel_times(const Strip& a, const Matrix& x, double scale, const Truncation& cut);
+ private:
+  Matrix unfolded(const Eigen::Ref<const Matrix>& x) const;
+
+  Index order_;
+  double scale_, tol_;
+  std::optional<FoldedHankel> folded_;
+  LowRank factors_;  // of the folded matrix, if there is one; u is orthonormal
+};
 
 }  // namespace qtqbd

@@ -50,15 +50,13 @@ LowRank LeftFactor::hankel_product(const QT& b) {
   const Strip upper = strip(b.symbol());
   if (lower.high() < 1 || upper.high() < 1) return {};
   if (!hankel_ && 4 * upper.high() < lower.high()) {
-    LowRank h = compress_hankel(upper, b.magnitude(), cut_);
-    return {hankel_times(lower, h.v, matrix_.magnitude(), cut_), std::move(h.u)};
+    LowRank h = CompressedHankel(upper, b.magnitude(), cut_).times(lower, matrix_.magnitude());
+    return {std::move(h.v), std::move(h.u)};
   }
-  if (!hankel_) hankel_ = compress_hankel(lower, matrix_.magnitude(), cut_);
-  Matrix v = hankel_times(upper, hankel_->v, b.magnitude(), cut_);
-  if (uses_ == Uses::kMany) return {hankel_->u, std::move(v)};
-  Matrix u = std::move(hankel_->u);
-  hankel_.reset();
-  return {std::move(u), std::move(v)};
+  if (!hankel_) hankel_.emplace(lower, matrix_.magnitude(), cut_);
+  LowRank product = hankel_->times(upper, b.magnitude());
+  if (uses_ == Uses::kOne) hankel_.reset();
+  return product;
 }
 
 void Sum::add_symbol(Laurent a, double factor) {

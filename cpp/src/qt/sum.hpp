@@ -13,7 +13,7 @@ namespace qtqbd {
 /// The left factor of one or more products. Its Hankel part is compressed at most once.
 class LeftFactor {
  public:
-  /// A factor that serves once gives its Hankel part away, and so needs less memory.
+  /// A factor that serves once does not keep its Hankel part, and so needs less memory.
   enum class Uses : bool { kOne, kMany };
 
   LeftFactor(const QT& matrix, const Truncation& cut, Uses uses = Uses::kMany)
@@ -26,7 +26,7 @@ class LeftFactor {
   const QT& matrix_;
   Truncation cut_;
   Uses uses_;
-  std::optional<LowRank> hankel_;
+  std::optional<CompressedHankel> hankel_;
 };
 
 class Sum {
