@@ -133,3 +133,16 @@ def test_a_long_symbol_with_a_zero_at_one_or_minus_one_is_singular(sign):
     a[50_000] -= a.sum()
     with pytest.raises(SingularError, match="zero on the unit circle"):
         QT(Symbol.from_array(a * float(sign) ** powers, -50_000)).inv()
+
+
+@pytest.mark.parametrize(("rate", "n"), [(0.25, 32), (0.5, 64), (0.75, 140), (0.75, 1000)])
+def test_a_symbol_that_is_longer_than_its_reciprocal(rate, n):
+    """Kac, Murdock and Szegő's matrix has a tridiagonal inverse."""
+    a = rate ** np.abs(np.arange(-n, n + 1.0))
+    expected = scipy.linalg.toeplitz(np.r_[1 + rate**2, -rate, np.zeros(n)])
+    expected[0, 0] = 1
+    inverse = QT(Symbol.from_array(a, -n)).inv()
+    assert_close(inverse[: n + 2, : n + 2] * (1 - rate**2), expected, tol=1e-14)
+    for shift in (1, -n // 4):
+        with pytest.raises(SingularError, match=f"winding number {shift} "):
+            QT(Symbol.from_array(a, shift - n)).inv()

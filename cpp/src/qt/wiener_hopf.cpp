@@ -98,10 +98,17 @@ struct Grid {
 
 // Doubles the grid until the series of 1 / a has died out over a stretch that is longer than the
 // band of a. Its coefficients obey a recurrence of that order, so they cannot come back.
+//
+// A two-sided symbol first tries about half the usual grid. That is enough if 1 / a is no longer
+// than a, for then a' / a fits on it, and so does log a.
 Grid resolving_grid(const Laurent& a, const Truncation& cut) {
   const double tol = checked_tol(cut);
   bool zero_examined = false;
-  for (Index size = fft_size(std::max<Index>(4 * a.size(), 64));; size *= 2) {
+  const Index reach = std::max(-a.low(), a.high());
+  const Index usual = fft_size(std::max<Index>(4 * a.size(), 64));
+  const Index trial = fft_size(std::max<Index>(4 * reach, 64));
+  for (Index size = 3 * trial <= 2 * usual ? trial : usual;;
+       size = size < usual ? usual : 2 * size) {
     Grid grid(a, size);
     Index smallest = 0;
     double least_square = kInfinity;
@@ -124,11 +131,13 @@ Grid resolving_grid(const Laurent& a, const Truncation& cut) {
     const double norm = series.stored().cwiseAbs().sum();
     grid.noise = plateau / norm;
     const Strip kept = chop(series, tol * norm, plateau);
-    if (grid.noise < 1e-3 && std::max(-kept.low, kept.high()) <= 3 * size / 8) {
+    const Index room = size < usual ? size / 2 - reach : 3 * size / 8;
+    if (grid.noise < 1e-3 && std::max(-kept.low, kept.high()) <= room) {
       grid.reciprocal = kept.window(a.low() < 0 ? -size : 0, a.high() > 0 ? size : 0);
       return grid;
     }
 
+    if (size < usual) continue;
     if (size >= 4096 && (!zero_examined || size >= 64 * a.size())) {
       refuse_near_zero(a, angle, tol, cut.limits);
       zero_examined = true;
