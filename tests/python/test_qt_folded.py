@@ -87,6 +87,14 @@ def test_a_faint_term_that_the_other_factor_brings_out_is_kept(noise, faint_firs
     assert error_of_corner(a @ b, lower, upper) < ROUNDING
 
 
+@pytest.mark.parametrize("diagonal", [1e-170, 1e150])
+def test_a_negligible_hankel_part_leaves_no_corner(diagonal):
+    tail = 1e-200 * make_tail("geometric", 5000)
+    a = QT(Symbol.from_array(np.r_[tail[::-1], diagonal, tail], -5000))
+    product = a @ (a / diagonal)
+    assert (product.rank, product[3, 3]) == (0, pytest.approx(diagonal, rel=1e-15, abs=0))
+
+
 @pytest.mark.parametrize("tol", [1e-4, 1e-9])
 def test_a_larger_tolerance_is_met(tol):
     tail = make_tail("power law", 60_000)
