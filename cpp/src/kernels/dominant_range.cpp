@@ -9,7 +9,7 @@ namespace {
 
 // A range is accepted once this many of the directions found are negligible. It takes one more to
 // show that singular values have stopped falling, since an oscillation gives two equal ones.
-constexpr Index kWitnesses = 2;
+constexpr Index kSpareDirections = 2;
 
 // How many of the values, which roughly fall, come before those that are all at most `level`.
 Index count_above(const Vector& values, double level) {
@@ -27,7 +27,7 @@ std::optional<DominantRange> dominant_range(LinearMap& map, Negligible small, In
   for (width = std::min(width, widest); width <= widest; width += width / 2) {
     InterruptScope::check();
     const Range sketch = orthonormal_range(map.times(random_matrix(map.cols(), width, 0)), 0);
-    const Index witnesses = sketch.basis.cols() - (width - kWitnesses);
+    const Index witnesses = sketch.basis.cols() - (width - kSpareDirections);
     const double all_noise =
         std::max(small.cutoff, small.noise) * std::sqrt(static_cast<double>(sketch.basis.rows()));
     if (witnesses > 0 && sketch.coefficients.bottomRows(witnesses).norm() > all_noise) continue;
@@ -35,11 +35,11 @@ std::optional<DominantRange> dominant_range(LinearMap& map, Negligible small, In
     Matrix right = orthonormal_range(map.transposed_times(sketch.basis), 0).basis;
     const Range left = orthonormal_range(map.times(std::move(right)), 0);
     const Vector values = left.coefficients.rowwise().norm();
-    if (const Index rank = count_above(values, small.cutoff); rank + kWitnesses <= width) {
+    if (const Index rank = count_above(values, small.cutoff); rank + kSpareDirections <= width) {
       return DominantRange{left.basis.leftCols(rank), small.cutoff};
     }
     const double level = std::min(2 * values.minCoeff(), small.noise);
-    if (const Index rank = count_above(values, level); rank + kWitnesses < width) {
+    if (const Index rank = count_above(values, level); rank + kSpareDirections < width) {
       return DominantRange{left.basis.leftCols(rank), level};
     }
   }
