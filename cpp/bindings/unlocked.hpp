@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "qtqbd/core/interrupt.hpp"
+#include "qtqbd/core/warnings.hpp"
 
 namespace qtqbd::python {
 
@@ -44,6 +45,12 @@ class Unlocked {
   InterruptScope interrupt_{[] {
     const pybind11::gil_scoped_acquire lock;
     if (PyErr_CheckSignals() != 0) throw pybind11::error_already_set();
+  }};
+  WarningScope warnings_{[](Warning kind, const std::string& message) {
+    const pybind11::gil_scoped_acquire lock;
+    const auto category = pybind11::module_::import("qtqbd.errors")
+                              .attr(kind == Warning::kOption ? "OptionWarning" : "AccuracyWarning");
+    pybind11::module_::import("qtqbd.settings").attr("warn")(pybind11::make_tuple(message), category);
   }};
   pybind11::gil_scoped_release release_;
   Turn turn_;

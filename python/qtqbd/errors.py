@@ -35,3 +35,7 @@ class LimitError(Error):
 
 class AccuracyWarning(UserWarning):
     """The answer has fewer correct digits than usual, or than ``tol`` asked for."""
+
+
+class OptionWarning(UserWarning):
+    """An option was given that has no effect on this call."""

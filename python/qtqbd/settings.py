@@ -88,13 +88,13 @@ def _notify(callback: Callable[[Progress], object], progress: Progress) -> None:
     callback(progress)
 
 
-def warn(messages: Iterable[str]) -> None:
-    """Issues each as an AccuracyWarning, from the first frame outside this package."""
+def warn(messages: Iterable[str], category: type[Warning] = AccuracyWarning) -> None:
+    """Issues each as a warning, from the first frame outside this package."""
     depth, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("qtqbd."):
         depth, frame = depth + 1, frame.f_back
     for message in messages:
-        warnings.warn(message, AccuracyWarning, stacklevel=depth)
+        warnings.warn(message, category, stacklevel=depth)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@
 #include "qtqbd/chains/tree.hpp"
 #include "qtqbd/core/errors.hpp"
 #include "qtqbd/core/interrupt.hpp"
+#include "qtqbd/core/warnings.hpp"
 #include "qtqbd/equations/branching.hpp"
 #include "qtqbd/equations/exponential.hpp"
 #include "qtqbd/kernels/backends.hpp"
