@@ -38,6 +38,7 @@ void bind_distributions(py::module_& m) {
       .def(py::init<Sequence, Sequence>())
       .def("factor", &Distribution::factor)
       .def("pmf", py::overload_cast<Points, Points>(&Distribution::pmf, py::const_), Compute())
+      .def("grid", &Distribution::grid, Compute())
       .def("box", &Distribution::box, Compute())
       .def("mean", &Distribution::mean)
       .def("cov", &Distribution::cov)

@@ -1,5 +1,6 @@
 """Stationary distributions on one and two counters."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import Array, as_array, as_integer, as_matrix
+from ._convert import MAX_ENTRIES, Array, as_array, as_integer, as_matrix
+from ._expect import GridFunction
 from ._results import Result
-from .errors import InvalidModelError
+from .errors import InvalidModelError, LimitError
 from .qt import QT
 from .settings import Report, warn
 
@@ -72,17 +74,13 @@ class Marginal(Result):
         vars(self)["_core"] = state.get("_core") or _core.Marginal(_core.Sequence(**state))
 
 
-def _on_grid(f: Callable[[Any, Any], Any], n1: Array, n2: Array) -> Array:
-    """f on a grid, in one call if it takes arrays and else state by state."""
-    column, row = n1[:, None], n2[None, :]
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        try:
-            values = np.asarray(f(column, row))
-            if values.ndim == 2:
-                return as_matrix(values, "the value of f")
-        except (TypeError, ValueError, IndexError, KeyError):
-            pass
-        return as_matrix([[f(int(i), int(j)) for j in n2] for i in n1], "the value of f")
+def _without_repeats(values: Array) -> Array:
+    """The array with length 1 along each axis on which it is constant, as those of a mesh are."""
+    for axis, size in enumerate(values.shape):
+        first, last = (values[(slice(None),) * axis + (part,)] for part in np.s_[:1, -1:])
+        if size > 1 and (first == last).all() and (values == first).all():
+            values = first
+    return values
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -133,10 +131,23 @@ class Distribution(Result):
         """P(n1, n2). The arguments broadcast against each other."""
         first, second = as_array(n1, "n1"), as_array(n2, "n2")
         try:
-            first, second = np.broadcast_arrays(first, second)
+            shape = np.broadcast_shapes(first.shape, second.shape)
         except ValueError:
             shapes = f"{first.shape} and {second.shape}"
             raise InvalidModelError(f"the shapes {shapes} do not broadcast") from None
+        if len(shape) > 1:
+            a, b = (
+                _without_repeats(np.broadcast_to(x, (1,) * (len(shape) - x.ndim) + x.shape))
+                for x in (first, second)
+            )
+            if a.size * b.size == math.prod(shape) > 0 and np.broadcast(a, b).shape == shape:
+                # Each axis belongs to one of the two: put it beside the other's axis of length 1.
+                grid = self._core.grid(a.ravel(), b.ravel()).reshape(a.shape + b.shape)
+                pairs = np.arange(grid.ndim).reshape(2, -1).T.ravel()
+                return grid.transpose(pairs).reshape(shape)
+        if math.prod(shape) > MAX_ENTRIES:
+            raise LimitError(f"a query of shape {shape} is past the limit of 2**28 entries")
+        first, second = np.broadcast_arrays(first, second)
         return _shaped(self._core.pmf(first.ravel(), second.ravel()), first)
 
     def box(self, rows: int, cols: int) -> Array:
@@ -165,10 +176,15 @@ class Distribution(Result):
     def expect(self, f: Callable[[Any, Any], Any]) -> float:
         """The mean of ``f(n1, n2)``, summed until the rest is negligible.
 
-        f is first tried on a column of n1 and a row of n2, as floats, which is much faster. If that
-        fails it is called with two integers at a time.
+        f is a function of two integers. For speed it is tried on arrays, and kept to them while
+        single calls give the same values. It is also sampled far out, to find rare events.
+
+        Raises
+        ------
+        ConvergenceError, InvalidModelError
+            If the sum does not settle within the range of double precision, or f is not finite.
         """
-        return self._core.expect(lambda n1, n2: _on_grid(f, n1, n2))
+        return GridFunction(f).mean(self._core.expect)
 
     @property
     def decay_rates(self) -> Array:

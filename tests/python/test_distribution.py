@@ -125,3 +125,20 @@ def test_sojourn_times(load):
 def test_bad_model_parameters(make, cause):
     with pytest.raises(qtqbd.InvalidModelError, match=cause):
         make()
+
+
+def test_pmf_on_grids_of_every_form(pi):
+    box, rng = pi.box(40, 30), np.random.default_rng(0)
+    n1, n2 = np.indices(box.shape)
+    for a, b in (
+        (n1[:, :1], n2[0]),
+        (n1.T, n2.T),
+        (n1.ravel(), n2.ravel()),
+        (n1[:, :1].reshape(5, 1, 8), n2[0, :, None]),
+        (n1, 3),
+        (n1[:30], n1[:30]),
+        (rng.integers(40, size=(9, 9)), rng.integers(30, size=9)),
+    ):
+        assert_allclose(pi.pmf(a, b), box[a, b], rtol=0, atol=1e-16)
+    with pytest.raises(qtqbd.LimitError, match="limit"):
+        pi.pmf(np.arange(10**5)[:, None], np.arange(10**5))

@@ -190,3 +190,10 @@ def test_walks_pickle():
 def test_bad_input(face, steps, cause):
     with pytest.raises(qtqbd.InvalidModelError, match=cause):
         Walk(**dict.fromkeys(FACES, {}) | {face: steps})  # noqa: RUF024
+
+
+@pytest.mark.parametrize("setting", [{"shift": "none"}, {"max_band": 99}, {"max_rank": 9}])
+def test_settings_without_effect_warn(setting):
+    for chain in (PROBLEMS[0].walk(), PROBLEMS[0].walk().qbd()):
+        with pytest.warns(qtqbd.OptionWarning, match=f"{next(iter(setting))} has no effect"):
+            chain.solve("projection", **setting)

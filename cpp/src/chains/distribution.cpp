@@ -1,5 +1,7 @@
 #include "qtqbd/chains/distribution.hpp"
 
+#include <unordered_map>
+
 #include "chains/positions.hpp"
 #include "equations/iterations.hpp"
 #include "kernels/dense.hpp"
@@ -22,6 +24,7 @@ Matrix convolution_head(const Sequence& a, const Sequence& b, Index size) {
   for (Index n = a.head_length(); n < size && !a.is_finite(); ++n) {
     carry = apply(parts.ratio, carry) + mul(parts.output, terms.col(n - a.head_length()));
     sums[n] += parts.start.dot(carry);
+    if (n % 256 == 0) InterruptScope::check();
   }
   return sums.transpose();
 }
@@ -31,6 +34,7 @@ Vector fold_head(const Sequence::Parts& tail, const Matrix& head) {
   Vector carry = Vector::Zero(tail.start.size());
   for (Index n = 0; n < head.cols() && carry.size() > 0; ++n) {
     carry = apply(tail.ratio, carry) + mul(tail.output, head.col(n));
+    if (n % 256 == 0) InterruptScope::check();
   }
   return carry;
 }
@@ -47,6 +51,49 @@ Vector stacked(const Vector& top, const Vector& bottom) {
   all.head(top.size()) = top;
   all.tail(bottom.size()) = bottom;
   return all;
+}
+
+// A list of values, of which each is kept once.
+class Distinct {
+ public:
+  bool full() const { return count(values_) >= kQueryBatch || count(places_) >= 64 * kQueryBatch; }
+  void add(double value) {
+    const auto [entry, fresh] = known_.try_emplace(value, count(values_));
+    if (fresh) values_.push_back(value);
+    places_.push_back(entry->second);
+  }
+  /// Where entry k of the list stands among the positions.
+  Index operator[](Index k) const { return places_[k]; }
+  std::vector<Index> positions() const {
+    return positions_of(Eigen::Map<const Vector>(values_.data(), count(values_)), true);
+  }
+
+ private:
+  std::unordered_map<double, Index> known_;
+  std::vector<double> values_;
+  std::vector<Index> places_;
+};
+
+// The probabilities on a grid, tile by tile, so that nothing but the result is large.
+// positions(axis, first, size) lists some of its rows or columns.
+template <class Positions>
+Matrix tabulate(const Distribution& pi, std::array<Index, 2> shape, const Positions& positions) {
+  constexpr Index kStrip = 128;
+  require_storage(shape[0], shape[1]);
+  Matrix p(shape[0], shape[1]);
+  for (Index j = 0; j < p.cols() && p.rows() > 0; j += kQueryBatch) {
+    const Matrix b = pi.factor(1).at(positions(1, j, std::min(kQueryBatch, p.cols() - j)));
+    for (Index i = 0; i < p.rows(); i += kQueryBatch) {
+      const Matrix a = pi.factor(0).at(positions(0, i, std::min(kQueryBatch, p.rows() - i)));
+      for (Index k = 0; k < b.cols(); k += kStrip) {
+        auto tile = p.block(i, j + k, a.cols(), std::min(kStrip, b.cols() - k));
+        gemm(1, transposed(a), b.middleCols(k, tile.cols()), 0, tile);
+        tile = tile.cwiseMax(0).cwiseMin(1);
+        InterruptScope::check();
+      }
+    }
+  }
+  return p;
 }
 
 }  // namespace
@@ -86,20 +133,34 @@ const Sequence& Distribution::factor(int axis) const {
 Vector Distribution::pmf(const Vector& n1, const Vector& n2) const {
   if (n1.size() != n2.size()) throw InvalidModelError("n1 and n2 differ in length");
   Vector p(n1.size());
-  for (Index first = 0; first < p.size(); first += kQueryBatch) {
-    const Index size = std::min(kQueryBatch, p.size() - first);
-    const Matrix a = factors_[0].at(positions_of(n1.segment(first, size), true));
-    const Matrix b = factors_[1].at(positions_of(n2.segment(first, size), true));
-    for (Index k = 0; k < size; ++k) p[first + k] = a.col(k).dot(b.col(k));
+  // A batch goes on for as long as its values repeat, as those of a flattened grid do.
+  for (Index first = 0; first < p.size();) {
+    std::array<Distinct, 2> values;
+    Index size = 0;
+    for (; first + size < p.size() && !values[0].full() && !values[1].full(); ++size) {
+      values[0].add(n1[first + size]);
+      values[1].add(n2[first + size]);
+    }
+    const Matrix a = factors_[0].at(values[0].positions());
+    const Matrix b = factors_[1].at(values[1].positions());
+    for (Index k = 0; k < size; ++k) {
+      p[first++] = std::clamp(a.col(values[0][k]).dot(b.col(values[1][k])), 0.0, 1.0);
+    }
+    InterruptScope::check();
   }
-  return p.cwiseMax(0).cwiseMin(1);
+  return p;
+}
+
+Matrix Distribution::grid(const Vector& n1, const Vector& n2) const {
+  return tabulate(*this, {n1.size(), n2.size()}, [&](int axis, Index first, Index size) {
+    return positions_of((axis == 0 ? n1 : n2).segment(first, size), true);
+  });
 }
 
 Matrix Distribution::box(Index rows, Index cols) const {
   if (rows < 0 || cols < 0) throw InvalidModelError("the size of a box cannot be negative");
-  require_storage(rows, cols);
-  const Matrix a = factors_[0].range(0, rows);
-  return mul(transposed(a), factors_[1].range(0, cols)).cwiseMax(0).cwiseMin(1);
+  return tabulate(*this, {rows, cols},
+                  [](int /*axis*/, Index first, Index size) { return consecutive(first, size); });
 }
 
 Vector Distribution::mean() const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <vector>
 
 #include "core/support.hpp"
@@ -23,6 +24,12 @@ inline std::vector<Index> positions_of(const Eigen::Ref<const Vector>& values, b
   return positions;
 }
 
+inline std::vector<Index> consecutive(Index first, Index size) {
+  std::vector<Index> positions(size);
+  std::iota(positions.begin(), positions.end(), first);
+  return positions;
+}
+
 /// 0, 1, ..., dense - 1, and then positions that grow by `growth` until they pass `last`.
 inline std::vector<Index> spread_positions(Index dense, Index last, double growth = 2) {
   std::vector<Index> positions{0};
@@ -31,6 +38,14 @@ inline std::vector<Index> spread_positions(Index dense, Index last, double growt
     positions.push_back(positions.back() + 1 + static_cast<Index>((growth - 1) * past));
   }
   return positions;
+}
+
+/// The distance from each position to the next, and 1 for the last.
+inline Vector gaps(const std::vector<Index>& positions) {
+  Vector widths = Vector::Ones(count(positions));
+  for (Index k = 0; k + 1 < widths.size(); ++k)
+    widths[k] = static_cast<double>(positions[k + 1] - positions[k]);
+  return widths;
 }
 
 }  // namespace qtqbd

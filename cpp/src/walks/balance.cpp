@@ -64,13 +64,6 @@ std::vector<Index> sources_of(const Lattice& lattice, int axis, const std::vecto
   return {sources.begin(), sources.end()};
 }
 
-Vector gaps(const std::vector<Index>& positions) {
-  Vector widths = Vector::Ones(count(positions));
-  for (Index k = 0; k + 1 < widths.size(); ++k)
-    widths[k] = static_cast<double>(positions[k + 1] - positions[k]);
-  return widths;
-}
-
 double residual_of(const Lattice& lattice, const Matrix& candidate, Norm norm) {
   require_finite(candidate, "the candidate");
   Positions all{std::vector<Index>(candidate.rows() + lattice.span(0)),

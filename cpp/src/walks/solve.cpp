@@ -1,5 +1,6 @@
 // Choosing the orientation and the method, and judging the answer.
 #include "core/support.hpp"
+#include "core/unused_options.hpp"
 #include "qtqbd/walks/compensation.hpp"
 #include "walks/balance.hpp"
 #include "walks/decay.hpp"
@@ -127,16 +128,27 @@ class WalkSolver {
   std::vector<std::string> notes_;
 };
 
+// Cyclic reduction always takes the right shift here, and only the QT route has bands and ranks.
+void warn_of_unused_by_walks(Options options, const std::string& job) {
+  if (options.shift == "right") options.shift = "auto";
+  if (options.method != "projection") options.limits = {};
+  warn_of_unused(options, job, {Option::kTol, Option::kMaxIter, Option::kCallback});
+}
+
 }  // namespace
 
 Distribution solve(const Walk& walk, const Options& options) {
   const std::string method = checked_method(options, {"projection", "qt", "compensation"});
   if (method == "compensation") return Compensation(walk, options).distribution();
+  warn_of_unused_by_walks(options, text("method \"", options.method, "\" for a walk"));
   return WalkSolver(Lattice(walk), options).solve(method);
 }
 
 Distribution solve(const Qbd<QT>& chain, const Options& options) {
   const std::string method = checked_method(options, {"projection", "qt"});
+  Options others = options;
+  others.repair = false;
+  warn_of_unused_by_walks(others, text("method \"", options.method, "\" for QT blocks"));
   return WalkSolver(Lattice(make_ladder(chain, options.repair)), options).solve(method);
 }
 

@@ -62,6 +62,8 @@ class Distribution {
   double pmf(double n1, double n2) const {
     return pmf(Vector::Constant(1, n1), Vector::Constant(1, n2))[0];
   }
+  /// The probabilities of all pairs, with a row for each n1.
+  Matrix grid(const Vector& n1, const Vector& n2) const;
   /// The probabilities of all n1 < rows and n2 < cols.
   Matrix box(Index rows, Index cols) const;
   Vector mean() const;
@@ -77,7 +79,9 @@ class Distribution {
   /// Values of a function on the grid of the given n1 and n2. One row or one column stands for a
   /// function that does not depend on that coordinate.
   using GridFunction = std::function<Matrix(const Vector& n1, const Vector& n2)>;
-  /// The mean of f, summed over a box that grows until the rest is negligible.
+  /// The mean of f, summed over a box that grows until the rest is negligible. To find rare events
+  /// f is also sampled far beyond the box, where it may return NaN or throw std::logic_error.
+  /// Throws ConvergenceError if the sum has not settled where the probabilities underflow.
   double expect_on_grids(const GridFunction& f) const;
   double expect(const std::function<double(Index, Index)>& f) const;
 
