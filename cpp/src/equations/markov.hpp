@@ -30,9 +30,6 @@ bool is_discrete(const QT& local);
 void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, bool repair);
 void make_generator(const std::vector<Named<QT>>& blocks, bool discrete, bool repair);
 
-/// Throws unless `sum`, a row's sum, is what the convention asks for.
-void require_row_sum(double sum, double rates, const std::string& row, bool discrete, bool repair);
-
 /// Generator blocks for the level jumps -1, 0, 1, ..., in that order.
 using Jumps = std::vector<Matrix>;
 

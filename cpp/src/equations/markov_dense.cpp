@@ -5,6 +5,7 @@
 #include "core/support.hpp"
 #include "equations/markov.hpp"
 #include "equations/nonnegative.hpp"
+#include "equations/row_sums.hpp"
 #include "kernels/dense.hpp"
 
 namespace qtqbd {
@@ -68,20 +69,9 @@ void find_period(const std::vector<Matrix>& blocks, Index lowest, Index start,
 
 bool is_discrete(const Matrix& local) { return !(local.diagonal().array() < 0).any(); }
 
-void require_row_sum(double sum, double rates, const std::string& row, bool discrete, bool repair) {
-  const double miss = std::abs(sum - (discrete ? 1 : 0));
-  const double scale = discrete ? 1 : rates;
-  if (miss <= (repair ? kRepairSlack : kRowSumSlack) * scale) return;
-  throw InvalidModelError(
-      text(row, " sums to ", discrete ? (sum > 1 ? "1 + " : "1 - ") : "", discrete ? miss : sum,
-           ", but rows must all sum to 0 (rates) or all to 1 (probabilities)",
-           miss <= kRepairSlack * scale
-               ? ". If the entries were rounded, the option repair recomputes the diagonal"
-               : ""));
-}
-
 void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, bool repair) {
   for (const auto& [name, block] : blocks) require_finite(*block, name);
+  reject_negated_generator(blocks);
   Matrix& local = *blocks[0].block;
   const Vector diagonal = local.diagonal();
   if (discrete) require_nonnegative(local, blocks[0].name);

@@ -2,6 +2,7 @@
 
 #include "core/support.hpp"
 #include "equations/markov.hpp"
+#include "equations/row_sums.hpp"
 #include "qt/chop.hpp"
 #include "qt/inverse.hpp"
 
