@@ -4,6 +4,7 @@ project(qtqbd VERSION 0.1.0 LANGUAGES CXX)
 option(QTQBD_PYTHON "Build the Python extension" OFF)
 option(QTQBD_SYSTEM_FFTW "Link FFTW (GPL) if the system has it" ON)
 option(QTQBD_SYSTEM_LAPACK "Link BLAS and LAPACK if the system has them" ON)
+option(QTQBD_ISOLATE_EIGEN "Rename the namespace Eigen in the library and in what links it" OFF)
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -30,11 +31,15 @@ set_target_properties(qtqbd PROPERTIES
   SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 target_compile_features(qtqbd PUBLIC cxx_std_17)
 target_compile_definitions(qtqbd PUBLIC EIGEN_MAX_ALIGN_BYTES=64 PRIVATE EIGEN_MPL2_ONLY)
+if(QTQBD_ISOLATE_EIGEN)
+  # The linker then cannot take our copy of an Eigen function for that of another object.
+  target_compile_definitions(qtqbd PUBLIC Eigen=qtqbd_eigen)
+endif()
 target_include_directories(qtqbd
   PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
          $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>
   PRIVATE cpp/src)
-target_link_libraries(qtqbd PRIVATE Threads::Threads)
+target_link_libraries(qtqbd PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 qtqbd_use_eigen(qtqbd)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # -fopenmp-simd only enables the "omp simd" pragma; it links no OpenMP run time.

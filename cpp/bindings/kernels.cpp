@@ -13,8 +13,8 @@ SymbolLookup lookup_through(const py::function& address_of) {
 
 void bind_kernels(py::module_& m) {
   m.def("backends", &backends);
-  m.def("bind_fftw", [](const std::string& name, const py::function& address_of) {
-    return bind_fftw(name, lookup_through(address_of));
+  m.def("bind_private_fftw", [](const std::string& name, const py::function& address_of) {
+    return bind_private_fftw(name, lookup_through(address_of));
   });
   m.def("bind_blas", [](const std::string& name, const py::function& address_of) {
     return bind_blas(name, lookup_through(address_of));

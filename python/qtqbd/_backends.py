@@ -42,11 +42,15 @@ def _bind_fftw() -> None:
     def address(name: str) -> int:
         return ctypes.cast(getattr(library, name, None), ctypes.c_void_p).value or 0  # type: ignore[arg-type]
 
-    _core.bind_fftw("FFTW (pyFFTW)", address)
+    _core.bind_private_fftw("FFTW (pyFFTW)", address)
 
 
 def backends() -> dict[str, str]:
-    """The names of the FFT and the BLAS in use, under the keys "fft" and "blas"."""
+    """The names of the FFT and the BLAS in use, under the keys "fft" and "blas".
+
+    "FFTW (pyFFTW)" is a private copy of the library inside pyFFTW, which no use of pyFFTW affects.
+    Where no copy can be loaded, Eigen's FFT takes over, and the name says so.
+    """
     return _core.backends()
 
 

@@ -4,8 +4,9 @@
 #include <array>
 #include <cmath>
 #include <map>
-#include <mutex>
 
+#include "core/extended.hpp"
+#include "kernels/cache_mutex.hpp"
 #include "kernels/simd.hpp"
 
 namespace qtqbd {
@@ -24,29 +25,53 @@ constexpr Index kLongestKept = Index{1} << 19;
 // its digits, and the tables take an eighth of the room of the data or less.
 constexpr Index kFine = 16;
 
-// Powers of exp(2 pi i / order), as products of two table entries in extended precision.
+struct ExtendedRoot {
+  Extended re, im;
+};
+
+QTQBD_VECTORIZED ExtendedRoot root_product(const ExtendedRoot& a, const ExtendedRoot& b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+// exp(2 pi i / order) by its Taylor series, for an order of 4 or more.
+ExtendedRoot first_root(Index order) {
+  constexpr Extended kTwoPi{0x1.921fb54442d18p+2, 0x1.1a62633145c07p-52};
+  const Extended angle = kTwoPi / static_cast<double>(order);
+  ExtendedRoot sum{1, 0};
+  ExtendedRoot term = sum;
+  for (int k = 1; std::abs(term.re.high) + std::abs(term.im.high) > 1e-34; ++k) {
+    term = root_product(term, {0, angle / k});
+    sum = {sum.re + term.re, sum.im + term.im};
+  }
+  return sum;
+}
+
+// Powers of exp(2 pi i / order), as products of two table entries in extended precision. Building
+// the tables by multiplication loses log10(order) of their 32 digits.
 class Roots {
  public:
   explicit Roots(Index order) : order_(order), bits_(std::ilogb(order) / 2) {
-    const long double unit = 2 * std::acos(-1.0L) / static_cast<long double>(order);
-    const auto root = [&](Index k) { return std::polar(1.0L, unit * static_cast<long double>(k)); };
-    for (Index k = 0; k < Index{1} << bits_; ++k) near_.push_back(root(k));
-    for (Index k = 0; k < order; k += Index{1} << bits_) far_.push_back(root(k));
+    const auto tabulate = [](std::vector<ExtendedRoot>& table, Index size, ExtendedRoot step) {
+      ExtendedRoot power{1, 0};
+      for (Index k = 0; k < size; ++k, power = root_product(power, step)) table.push_back(power);
+      return power;
+    };
+    const ExtendedRoot stride = tabulate(near_, Index{1} << bits_, first_root(order));
+    tabulate(far_, ((order - 1) >> bits_) + 1, stride);
   }
 
   /// The power, less `offset`, for an exponent above -order and below order.
-  std::complex<double> operator()(Index exponent, long double offset = 0) const {
+  std::complex<double> operator()(Index exponent, double offset = 0) const {
     if (exponent < 0) exponent += order_;
-    const std::complex<long double>& a = far_[exponent >> bits_];
-    const std::complex<long double>& b = near_[exponent & ((Index{1} << bits_) - 1)];
-    return {static_cast<double>(a.real() * b.real() - a.imag() * b.imag() - offset),
-            static_cast<double>(a.real() * b.imag() + a.imag() * b.real())};
+    const ExtendedRoot root =
+        root_product(far_[exponent >> bits_], near_[exponent & ((Index{1} << bits_) - 1)]);
+    return {(root.re - offset).high, root.im.high};
   }
 
  private:
   Index order_;
   int bits_;
-  std::vector<std::complex<long double>> near_, far_;
+  std::vector<ExtendedRoot> near_, far_;
 };
 
 // The digits of `value` in base 2 backwards, for value < count, a power of two.
@@ -74,9 +99,8 @@ QTQBD_VECTORIZED void expand_twist(const double* tables, Index width, double* tw
 
 std::shared_ptr<const FftPlan> FftPlan::get(Index points) {
   if (points > kLongestKept) return std::make_shared<FftPlan>(points);
-  static std::mutex mutex;
+  const std::scoped_lock lock(cache_mutex());
   static auto& plans = *new std::map<Index, std::shared_ptr<const FftPlan>>;  // outlives threads
-  const std::scoped_lock lock(mutex);
   std::shared_ptr<const FftPlan>& plan = plans[points];
   if (!plan) plan = std::make_shared<FftPlan>(points);
   return plan;
@@ -89,7 +113,7 @@ FftPlan::FftPlan(Index points) : width(points) {
     rows *= 2;
   }
   const Roots roots(4 * points);
-  const auto tabulate = [&](double* table, Index count, Index exponent, long double offset) {
+  const auto tabulate = [&](double* table, Index count, Index exponent, double offset) {
     for (Index j = 0; j < count; ++j) {
       const std::complex<double> root = roots(j * exponent, offset);
       table[j] = root.real();

@@ -1,10 +1,10 @@
 #include "kernels/short_fft.hpp"
 
 #include <map>
-#include <mutex>
 #include <unsupported/Eigen/FFT>
 
 #include "core/support.hpp"
+#include "kernels/cache_mutex.hpp"
 #include "kernels/vendors.hpp"
 
 namespace qtqbd {
@@ -12,10 +12,9 @@ namespace qtqbd {
 ShortFft::ShortFft(Index size) : size_(size) {
   constexpr int kForward = -1;
   constexpr unsigned kEstimate = 1U << 6U;
+  const std::scoped_lock lock(cache_mutex());  // FFTW's planner is not thread-safe
   if (fftw().plan == nullptr) return;
-  static std::mutex mutex;                           // FFTW's planner is not thread-safe
   static auto& plans = *new std::map<Index, void*>;  // kept to the end: FFTW may go before it
-  const std::scoped_lock lock(mutex);
   void*& plan = plans[size];
   if (plan == nullptr) {
     Vector in(2 * size);

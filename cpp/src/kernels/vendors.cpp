@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 
+#include "kernels/private_fftw.hpp"
 #include "qtqbd/kernels/backends.hpp"
 
 extern "C" {
@@ -33,10 +34,18 @@ bool find_symbol(const SymbolLookup& lookup, const char* name, Function*& slot) 
   return slot != nullptr;
 }
 
+bool find_fftw(const SymbolLookup& lookup, FftwTable& table) {
+  return lookup && find_symbol(lookup, "fftw_plan_dft_1d", table.plan) &&
+         find_symbol(lookup, "fftw_execute_dft", table.execute);
+}
+
 FftwTable linked_fftw() {
 #ifdef QTQBD_SYSTEM_FFTW
   if (!eigen_requested("QTQBD_FFT")) {
-    return {"FFTW (system)", fftw_plan_dft_1d, fftw_execute_dft};
+    FftwTable table{"FFTW (system)"};
+    if (find_fftw(load_private_fftw(reinterpret_cast<void*>(fftw_plan_dft_1d)), table))
+      return table;
+    return {"FFTW (system, shared planner)", fftw_plan_dft_1d, fftw_execute_dft};
   }
 #endif
   return {};
@@ -69,11 +78,17 @@ std::map<std::string, std::string> backends() {
 
 bool bind_fftw(const std::string& name, const SymbolLookup& lookup) {
   FftwTable table{name};
-  const bool found = !eigen_requested("QTQBD_FFT") &&
-                     find_symbol(lookup, "fftw_plan_dft_1d", table.plan) &&
-                     find_symbol(lookup, "fftw_execute_dft", table.execute);
+  const bool found = !eigen_requested("QTQBD_FFT") && find_fftw(lookup, table);
   if (found) fftw() = std::move(table);
   return found;
+}
+
+bool bind_private_fftw(const std::string& name, const SymbolLookup& lookup) {
+  if (eigen_requested("QTQBD_FFT")) return false;
+  if (bind_fftw(name, load_private_fftw(lookup("fftw_plan_dft_1d")))) return true;
+  if (fftw().plan == nullptr)
+    fftw().name = "Eigen, since no private copy of " + name + " would load";
+  return false;
 }
 
 bool bind_blas(const std::string& name, const SymbolLookup& lookup) {
