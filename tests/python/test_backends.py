@@ -3,6 +3,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 import qtqbd
 
 
@@ -25,3 +28,15 @@ def test_eigen_passes_the_same_tests():
         [sys.executable, "-m", "pytest", "-qx", *tests], env=env, capture_output=True
     )
     assert run.returncode == 0, run.stdout.decode()
+
+
+def test_a_product_in_pieces():
+    # At this order each of the three sides is cut once.
+    n = 2100
+    rng = np.random.default_rng(0)
+    u, v = rng.random((2, n))
+    down, local, up = rng.random((3, n, n))
+    g = np.outer(u, v)
+    expected = down + np.outer(local @ u + (up @ u) * (v @ u), v)
+    found = qtqbd.residual_g(down, local, up, g)
+    assert found == pytest.approx(np.abs(expected).sum(1).max(), rel=1e-13)

@@ -6,6 +6,7 @@
 #include "kernels/dense.hpp"
 #include "kernels/eigen_backend.hpp"
 #include "kernels/simd.hpp"
+#include "kernels/stepwise.hpp"
 #include "kernels/vendors.hpp"
 
 namespace qtqbd {
@@ -13,6 +14,10 @@ namespace {
 
 // Wider panels are split, so that most of the work is matrix products.
 constexpr Index kPanelWidth = 12;
+
+// The largest orders at which LAPACK and Eigen decompose a matrix in a few tenths of a second.
+constexpr Index kLargestLapackSvd = 768;
+constexpr Index kLargestEigenSvd = 128;
 
 // Gauss-Jordan elimination with partial pivoting on columns [first, last) of an n x n matrix.
 // Each column is overwritten by the matching column of the transformation that clears it.
@@ -81,7 +86,9 @@ Matrix inverse(Matrix a) {
 Matrix solve(Matrix a, Matrix b) {
   if (b.size() == 0) return b;
   const int n = static_cast<int>(a.rows());
-  if (blas().getrf == nullptr) {
+  if (a.size() * (a.rows() / 3 + b.cols()) > longest_call()) {
+    if (!stepwise_solve(a, b)) throw_singular(n);
+  } else if (blas().getrf == nullptr) {
     b = eigen_solve(a, b);
   } else {
     const int columns = static_cast<int>(b.cols());
@@ -97,7 +104,8 @@ Matrix solve(Matrix a, Matrix b) {
 
 Svd svd(const Matrix& a) {
   if (a.size() == 0) return {};
-  if (blas().gesdd == nullptr) return eigen_svd(a);
+  if (blas().gesdd == nullptr && a.rows() <= kLargestEigenSvd) return eigen_svd(a);
+  if (blas().gesdd == nullptr || a.rows() > kLargestLapackSvd) return stepwise_svd(a);
   const int n = static_cast<int>(a.rows());
   Matrix copy = a;
   Svd parts{Matrix(n, n), Vector(n), Matrix(n, n)};
@@ -107,7 +115,7 @@ Svd svd(const Matrix& a) {
   int info = 0;
   blas().gesdd("S", &n, &n, copy.data(), &n, parts.values.data(), parts.left.data(), &n,
                parts.right.data(), &n, work.data(), &work_size, integer_work.data(), &info);
-  if (info != 0) return eigen_svd(a);
+  if (info != 0) return stepwise_svd(a);
   parts.right.transposeInPlace();
   return parts;
 }

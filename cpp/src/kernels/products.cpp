@@ -5,6 +5,7 @@
 #include "kernels/dense.hpp"
 #include "kernels/eigen_backend.hpp"
 #include "kernels/simd.hpp"
+#include "kernels/stepwise.hpp"
 #include "kernels/vendors.hpp"
 
 namespace qtqbd {
@@ -12,6 +13,9 @@ namespace {
 
 // Below this many multiplications a call into BLAS costs more than the product.
 constexpr Index kTinyProduct = 32;
+
+// From this many on, a look at the clock for the sake of an interrupt costs nothing to speak of.
+constexpr Index kPolledProduct = Index{1} << 18;
 
 // The most that the two short sides of a thin product add up to.
 constexpr Index kThin = 64;
@@ -41,6 +45,10 @@ View rows_of(View a, Index first, Index size) {
   a.data += a.flipped ? first * a.stride : first;
   a.rows = size;
   return a;
+}
+
+View columns_of(const View& a, Index first, Index size) {
+  return transposed(rows_of(transposed(a), first, size));
 }
 
 int leading_dimension(const View& a) {
@@ -77,8 +85,23 @@ void gemm_in_slices(double alpha, const View& a, const View& b, double beta, Mat
       MatrixRef part = c.middleRows(first, size);
       gemm_by_blas(alpha, rows_of(a, first, size), b, beta, part);
     } else {
-      gemm_by_blas(alpha, transposed(rows_of(transposed(a), first, size)), rows_of(b, first, size),
+      gemm_by_blas(alpha, columns_of(a, first, size), rows_of(b, first, size),
                    first == 0 ? beta : 1, c);
+    }
+  }
+}
+
+// The same as two products, with the longest side cut in half.
+void gemm_in_halves(double alpha, const View& a, const View& b, double beta, MatrixRef& c) {
+  const Index longest = std::max({a.rows, a.cols, b.cols});
+  const Index half = longest / 128 * 64;  // whole cache lines
+  for (const auto& [first, size] : {std::pair(Index{0}, half), std::pair(half, longest - half)}) {
+    if (longest == b.cols) {
+      gemm(alpha, a, columns_of(b, first, size), beta, c.middleCols(first, size));
+    } else if (longest == a.rows) {
+      gemm(alpha, rows_of(a, first, size), b, beta, c.middleRows(first, size));
+    } else {
+      gemm(alpha, columns_of(a, first, size), rows_of(b, first, size), first == 0 ? beta : 1, c);
     }
   }
 }
@@ -106,8 +129,17 @@ QTQBD_VECTORIZED void add_absolute_columns(const double* a, Index rows, Index co
 
 }  // namespace
 
+Index longest_call() { return Index{1} << (blas().gemm == nullptr ? 28 : 31); }
+
 void gemm(double alpha, const View& a, const View& b, double beta, MatrixRef c) {
   const Index work = a.rows * a.cols * b.cols;
+  if (work >= kPolledProduct) {
+    if (work > longest_call()) {
+      gemm_in_halves(alpha, a, b, beta, c);
+      return;
+    }
+    InterruptScope::check();
+  }
   if (work > kTinyProduct && blas().gemm != nullptr) {
     const auto [shorter, longer] = std::minmax(a.rows, a.cols);
     const bool thin = shorter + b.cols <= kThin && longer > 4 * kThin;

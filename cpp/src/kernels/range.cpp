@@ -88,7 +88,7 @@ Matrix pivoted_gram_schmidt(MatrixRef a, double cutoff) {
       deflate(column, a.col(k).data(), n, a.outerStride(), width - k, &parts(k, k - 1),
               &squares[k]);
     }
-    if (k % 64 == 0) InterruptScope::check();
+    if (k % 64 == 0 || n * width > Index{1} << 18) InterruptScope::check();
   }
 
   Matrix coefficients(k, width);
