@@ -72,6 +72,8 @@ py::dict to_dict(const Drift& drift) {
 PYBIND11_MODULE(_core, m) {
   using namespace qtqbd::python;
   py::register_local_exception_translator(translate);
+  prepare_for_exit();
+  m.def("call_watched", &call_watched);
   bind_options(m);
   bind_kernels(m);
   bind_qt(m);

@@ -6,15 +6,18 @@ import functools
 import itertools
 import math
 import os
+import queue
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Unpack
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Unpack
 
+from . import _core
 from ._convert import as_integer
+from ._stop import StopSignal
 from .distribution import Distribution
 from .errors import InvalidModelError, LimitError, UnstableError
 from .models import QueueDistribution
-from .settings import Settings, make_options
+from .settings import Settings, make_options, warn
 
 MAX_POINTS = 1_000_000
 
@@ -46,28 +49,51 @@ def standard_measures(pi: Distribution) -> Row:
     return row | {"error_estimate": pi.error_estimate}
 
 
-def _failure(error: BaseException) -> Row:
+class _Outcome(NamedTuple):
+    """A point's row, and the warnings that are still to be issued by the caller's thread."""
+
+    row: Row
+    warnings: tuple[tuple[str, type[Warning]], ...] = ()
+
+
+class _Watcher:
+    """What the C++ library polls and warns while it solves one point."""
+
+    def __init__(self, stop: StopSignal) -> None:
+        self.poll = stop.check
+        self.warnings: dict[str, type[Warning]] = {}
+        self.warn = self.warnings.__setitem__
+
+
+def _failure(error: BaseException) -> _Outcome:
     if isinstance(error, UnstableError):
-        return {"status": "unstable", "message": str(error)}
-    return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
+        return _Outcome({"status": "unstable", "message": str(error)})
+    return _Outcome({"status": "failed", "message": f"{type(error).__name__}: {error}"})
 
 
 def _solve_batch(
     model: Callable[..., Any],
     measure: Callable[[Any], Mapping[str, Any]] | None,
     settings: Row,
+    stop: StopSignal,
     points: list[Row],
-) -> list[Row]:
-    rows = []
+) -> list[_Outcome]:
+    def solve(point: Row, watcher: _Watcher) -> _Outcome:
+        solution = model(**point).solve(**settings)
+        pi = getattr(solution, "by_depth", solution)
+        row = standard_measures(pi) | dict(measure(solution) if measure else {})
+        message = "; ".join(dict.fromkeys([*pi.report.warnings, *watcher.warnings]))
+        return _Outcome(row | {"status": "ok", "message": message}, tuple(watcher.warnings.items()))
+
+    outcomes = []
     for point in points:
+        stop.check()
+        watcher = _Watcher(stop)
         try:
-            solution = model(**point).solve(**settings)
-            pi = getattr(solution, "by_depth", solution)
-            row = standard_measures(pi) | dict(measure(solution) if measure else {})
-            rows.append(row | {"status": "ok", "message": "; ".join(pi.report.warnings)})
+            outcomes.append(_core.call_watched(watcher, functools.partial(solve, point, watcher)))
         except Exception as error:
-            rows.append(_failure(error))
-    return rows
+            outcomes.append(_failure(error))
+    return outcomes
 
 
 def _points(grid: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]) -> list[Row]:
@@ -110,20 +136,35 @@ def _progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], N
             print(file=sys.stderr)
 
 
+def _completed(futures: Collection[Any]) -> Iterator[Any]:
+    """Each future as it ends. The waits are short, since not every Ctrl-C can wake a wait."""
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(ended.put)
+    waiting = len(futures)
+    while waiting:
+        try:
+            future = ended.get(timeout=0.1)
+        except queue.Empty:
+            continue
+        waiting -= 1
+        yield future
+
+
 def _run(
-    task: Callable[[list[Row]], list[Row]],
+    task: Callable[[list[Row]], list[_Outcome]],
     points: list[Row],
     executor: Any,
     size: int,
     advance: Callable[[int], None],
-) -> list[Row]:
-    submit, completed = executor.submit, concurrent.futures.as_completed
+) -> list[_Outcome]:
+    submit, completed = executor.submit, _completed
     if type(executor).__module__.startswith("distributed.client"):
         import distributed
 
-        submit, completed = functools.partial(submit, pure=False), distributed.as_completed  # type: ignore[assignment]
+        submit, completed = functools.partial(submit, pure=False), distributed.as_completed
 
-    rows: list[Row] = [{}] * len(points)
+    outcomes = [_Outcome({})] * len(points)
     batches = [range(k, min(k + size, len(points))) for k in range(0, len(points), size)]
     futures: dict[Any, range] = {}
     try:
@@ -133,18 +174,18 @@ def _run(
             for future in completed(futures):
                 batch = futures[future]
                 try:
-                    rows[batch.start : batch.stop] = future.result()
+                    outcomes[batch.start : batch.stop] = future.result()
                 except Exception as error:
                     if len(batch) > 1 and not isinstance(error, concurrent.futures.BrokenExecutor):
                         batches += [range(k, k + 1) for k in batch]  # find the point at fault
                         continue
-                    rows[batch.start : batch.stop] = [_failure(error)] * len(batch)
+                    outcomes[batch.start : batch.stop] = [_failure(error)] * len(batch)
                 advance(len(batch))
     finally:
         for future in futures:
             if not future.done():
                 future.cancel()
-    return rows
+    return outcomes
 
 
 def sweep(
@@ -178,6 +219,8 @@ def sweep(
     -------
     The parameters, the measures, and ``status`` ("ok", "unstable" or "failed") with a ``message``.
     A point that is not "ok" has NaN for its measures, and does not stop the others.
+    The ``message`` of a point that is "ok" holds its warnings. One about an option is issued once
+    for the whole sweep. Ctrl-C also stops the threads or the process pool that work on it.
 
     Examples
     --------
@@ -190,14 +233,20 @@ def sweep(
     size = min(256, 1 + len(points) // 64) if batch_size is None else batch_size
     if as_integer(size, "batch_size") < 1:
         raise InvalidModelError("batch_size must be at least 1")
-    task = functools.partial(_solve_batch, model, measure, {"method": method, **settings})
     with contextlib.ExitStack() as stack:
         if executor is None:
             cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-            executor = stack.enter_context(concurrent.futures.ThreadPoolExecutor(cores))
+            executor = concurrent.futures.ThreadPoolExecutor(cores)
+            # After Ctrl-C, a thread may be held up in the user's own code.
+            stack.push(lambda error, *_: executor.shutdown(error is None, cancel_futures=True))
+        stop = stack.enter_context(StopSignal(executor))
+        task = functools.partial(_solve_batch, model, measure, {"method": method, **settings}, stop)
         advance = stack.enter_context(_progress_bar(len(points), progress))
-        rows = _run(task, points, executor, size, advance)
+        outcomes = _run(task, points, executor, size, advance)
 
+    for message, category in dict.fromkeys(w for outcome in outcomes for w in outcome.warnings):
+        warn([message], category)
+    rows = [outcome.row for outcome in outcomes]
     parameters = dict.fromkeys(name for point in points for name in point)
     measures = dict.fromkeys(["mean1", "mean2", *(name for row in rows for name in row)])
     table = Table({name: [point.get(name) for point in points] for name in parameters})

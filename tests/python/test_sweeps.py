@@ -1,7 +1,7 @@
 import multiprocessing
 import os
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import distributed
 import numpy as np
@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import qtqbd
-from qtqbd import models, sweep
+from qtqbd import _core, models, sweep
 
 GRID = {"arrival": [-1, 1, 1.5, 3], "service": [(2, 2), (2, 4)]}
 
@@ -61,3 +61,17 @@ def test_bad_grids():
     with pytest.raises(qtqbd.InvalidModelError, match="grid"):
         sweep(models.tandem, [1, 2])
     assert sweep(models.tandem, {"arrival": []})["status"] == []
+
+
+def test_a_watcher_stops_a_solve_on_another_thread():
+    class Watcher:
+        def poll(self):
+            raise TimeoutError
+
+    def solve():
+        return models.tandem(1, 2).solve(callback=lambda _: time.sleep(0.06))
+
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(TimeoutError):
+            pool.submit(_core.call_watched, Watcher(), solve).result()
+        assert_allclose(pool.submit(solve).result().mean(), [1, 1])
