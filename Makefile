@@ -42,7 +42,8 @@ test-python: install .venv/test.group
 	$(BIN)/python -m pytest -q
 
 # These builds use the system's FFTW and LAPACK if there are any, and no Python. The first takes the
-# library by add_subdirectory, static; the second installs it, shared, for find_package.
+# library by add_subdirectory, static and with its Eigen isolated; the second installs it, shared,
+# for find_package.
 SANITIZE := --log-level=WARNING -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON
 ADDRESS := -DCMAKE_CXX_FLAGS="-g1 -fsanitize=address,undefined -fno-sanitize-recover=all"
 THREAD := -DCMAKE_CXX_FLAGS="-g1 -fsanitize=thread"
@@ -52,7 +53,7 @@ sanitize: export OPENBLAS_NUM_THREADS := 1
 sanitize: .venv/build.group
 	test -d third_party/eigen || $(MAKE) eigen
 	$(BIN)/cmake -S tests/consumer -B build/address $(SANITIZE) $(ADDRESS) \
-	  -DQTQBD_SOURCE=$(CURDIR) -DWITH_LIBRARY_TESTS=ON
+	  -DQTQBD_SOURCE=$(CURDIR) -DQTQBD_ISOLATE_EIGEN=ON -DWITH_LIBRARY_TESTS=ON
 	$(BIN)/cmake --build build/address
 	$(BIN)/$(CTEST) build/address -j $(JOBS)
 	$(BIN)/cmake -S . -B build/thread $(SANITIZE) $(THREAD) -DBUILD_SHARED_LIBS=ON

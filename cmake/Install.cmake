@@ -14,6 +14,13 @@ endif()
 
 configure_package_config_file(cmake/qtqbdConfig.cmake.in qtqbdConfig.cmake
                               INSTALL_DESTINATION ${package_dir})
-write_basic_package_version_file(qtqbdConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+write_basic_package_version_file(qtqbdConfigVersion.cmake COMPATIBILITY SameMajorVersion)
+# A release serves programs written for any earlier one of its major version. The first was 0.1.
+file(APPEND ${PROJECT_BINARY_DIR}/qtqbdConfigVersion.cmake [[
+if(PACKAGE_FIND_VERSION_COUNT GREATER 1 AND NOT PACKAGE_FIND_VERSION_RANGE
+   AND PACKAGE_FIND_VERSION VERSION_LESS 0.1)
+  set(PACKAGE_VERSION_COMPATIBLE FALSE)
+endif()
+]])
 install(FILES ${PROJECT_BINARY_DIR}/qtqbdConfig.cmake ${PROJECT_BINARY_DIR}/qtqbdConfigVersion.cmake
         DESTINATION ${package_dir})
