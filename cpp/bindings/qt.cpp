@@ -1,9 +1,14 @@
+#include "../src/core/unused_options.hpp"
 #include "common.hpp"
+#include "qtqbd/qt/solve.hpp"
 
 namespace qtqbd::python {
 namespace {
 
+using Indices = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+
 Truncation truncation(const Options& options) {
+  warn_of_unused(options, "quasi-Toeplitz arithmetic", {Option::kTol, Option::kLimits});
   return {options.tol.value_or(Truncation{}.tol), options.limits};
 }
 
@@ -23,12 +28,12 @@ void bind_qt(py::module_& m) {
   m.def(
       "wiener_hopf",
       [](const Laurent& a, const Options& options) {
-        WienerHopf factors = wiener_hopf(a, options.limits);
+        const Truncation cut = truncation(options);
+        WienerHopf factors = wiener_hopf(a, cut.limits, cut.tol);
         return std::pair(std::move(factors.upper), std::move(factors.lower));
       },
       Compute());
 
-  using Indices = const std::vector<Index>&;
   py::class_<QT>(m, "QT")
       .def_static(
           "from_dense",
@@ -46,11 +51,18 @@ void bind_qt(py::module_& m) {
       .def_property_readonly("u", &QT::u)
       .def_property_readonly("v", &QT::v)
       .def_property_readonly("limit", &QT::limit)
-      .def("section", py::overload_cast<Indices, Indices>(&QT::section, py::const_), Compute())
+      .def(
+          "section",
+          [](const QT& a, const Indices& rows, const Indices& cols) {
+            return a.section(std::vector<Index>(rows.begin(), rows.end()),
+                             std::vector<Index>(cols.begin(), cols.end()));
+          },
+          Compute())
       .def(
           "apply", [](const QT& a, const Matrix& x) { return unpack(a.apply(x)); }, Compute())
       .def("apply_transposed", &QT::apply_transposed, Compute())
-      .def("row_sums", [](const QT& a) { return unpack(a.row_sums()); })
+      .def(
+          "row_sums", [](const QT& a) { return unpack(a.row_sums()); }, Compute())
       .def("transpose", &QT::transpose)
       .def("scaled", [](const QT& a, double factor) { return factor * a; })
       .def(
@@ -69,6 +81,10 @@ void bind_qt(py::module_& m) {
           [](const QT& a, const Matrix& b, const Options& o) {
             return unpack(a.solve(b, truncation(o)));
           },
+          Compute())
+      .def(
+          "solve_qt",
+          [](const QT& a, const QT& b, const Options& o) { return solve(a, b, truncation(o)); },
           Compute())
       .def(
           "power", [](const QT& a, Index n, const Options& o) { return a.power(n, truncation(o)); },

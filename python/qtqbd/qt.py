@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Unpack, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _core
 from ._convert import (
@@ -62,14 +62,19 @@ def _is_factored(correction: Any) -> bool:
     return not all(isinstance(row, tuple) and all(map(is_real, row)) for row in correction)
 
 
-def _indices(key: Any) -> list[int]:
+def _indices(key: Any) -> NDArray[np.int64]:
     if not isinstance(key, slice):
-        return [as_integer(i, "an index") for i in np.ravel(key).tolist()]
+        given = np.ravel(key)
+        if given.dtype.kind == "i" and given.max(initial=0) <= 2**60:
+            return given.astype(np.int64, copy=False)
+        return np.fromiter((as_integer(i, "an index") for i in given.tolist()), np.int64)
     if key.stop is None or key.stop < 0:
         raise IndexError("the matrix has no end, so a slice needs a stop that is not negative")
-    if (key.stop - (key.start or 0)) // (key.step or 1) > MAX_ENTRIES // 16:
+    start, step = as_integer(key.start or 0, "a start"), as_integer(key.step or 1, "a step")
+    size = len(range(start, as_integer(key.stop, "a stop"), step))
+    if size > MAX_ENTRIES // 16:
         raise LimitError("a slice is past the limit of 2**24 indices")
-    return list(range(key.start or 0, as_integer(key.stop, "a stop"), key.step or 1))
+    return start + step * np.arange(size, dtype=np.int64)
 
 
 class QT:
@@ -157,7 +162,7 @@ class QT:
         if not (isinstance(key, tuple) and len(key) == 2):
             raise IndexError("give a row and a column, as in A[2, 3] or A[:5, :5]")
         rows, cols = map(_indices, key)
-        if min(rows + cols, default=0) < 0:
+        if min(rows.min(initial=0), cols.min(initial=0)) < 0:
             raise IndexError("the matrix has no end, so an index cannot be negative")
         keep = tuple(slice(None) if isinstance(k, slice) or np.ndim(k) else 0 for k in key)
         block = self._core.section(rows, cols)[keep]
@@ -216,13 +221,20 @@ class QT:
         return QT._wrap(self._core.power(as_integer(exponent, "the exponent"), _core.Options()))
 
     def inv(self, **cut: Unpack[Cut]) -> "QT":
-        """The inverse. Raises SingularError, naming the symbol or the correction as the cause."""
+        """The inverse, checked against the matrix and refined.
+
+        Raises SingularError, naming the symbol or the correction as the cause. Issues an
+        AccuracyWarning if the error stays above what the condition number allows.
+        """
         return QT._wrap(self._core.inverse(make_options(cut)))
 
     def solve(self, b: "QT | ArrayLike", **cut: Unpack[Cut]) -> Any:
-        """The solution of ``A @ x = b``, for a vector, some columns or a QT matrix."""
+        """The solution of ``A @ x = b``, for a vector, some columns or a QT matrix.
+
+        It is checked and refined as `inv` is.
+        """
         if isinstance(b, QT):
-            return self.inv(**cut).multiply(b, **cut)
+            return QT._wrap(self._core.solve_qt(b._core, make_options(cut)))
         right = as_array(b, "b")
         return self._columns(self._core.solve(_as_columns(right, "b"), make_options(cut)), right)
 

@@ -15,6 +15,7 @@
 #include "core/support.hpp"
 #include "equations/nonnegative.hpp"
 #include "kernels/dense.hpp"
+#include "qt/chop.hpp"
 #include "qt/inverse.hpp"
 
 namespace qtqbd {
@@ -126,8 +127,7 @@ class QtAlgebra {
 
   explicit QtAlgebra(const Options& options) {
     full_.tol = std::max(full_.tol, options.tol.value_or(0) / 16);
-    // A step holds some thirty factors at once; this keeps them within a few gigabytes.
-    full_.limits = {std::min(options.limits.band, Index{1} << 19), options.limits.rank};
+    full_.limits = {std::min(options.limits.band, kReductionBand), options.limits.rank};
     cut_ = full_;
   }
 

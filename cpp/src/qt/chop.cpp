@@ -71,15 +71,15 @@ double checked_tol(const Truncation& cut) {
 void require_band(Index low, Index high, const Limits& limits) {
   const Index limit = std::min(limits.band, Limits{}.band);
   if (low >= -limit && high <= limit) return;
+  const bool chosen = limit != Limits{}.band && limit != kReductionBand;
   throw LimitError(text("a quasi-Toeplitz matrix needs to reach index ", low < -limit ? low : high,
-                        ", past the band limit of ", limit,
-                        "; its entries decay too slowly. A larger tol shortens the band"));
+                        ", past the band limit of ", limit, chosen ? "; raise max_band" : ""));
 }
 
 void require_rank(Index rank, const Limits& limits) {
   if (rank <= limits.rank) return;
   throw LimitError(text("a correction needs a rank past the limit of ", limits.rank,
-                        "; raise max_rank, or use a larger tol"));
+                        limits.rank != Limits{}.rank ? "; raise max_rank" : ""));
 }
 
 void require_storage(Index rows, Index cols) {

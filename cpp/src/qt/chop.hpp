@@ -26,7 +26,12 @@ Strip chop(const Strip& a, double cutoff, double noise);
 /// The tolerance in force, checked.
 double checked_tol(const Truncation& cut);
 
-/// Each throws LimitError past its limit.
+/// A step of cyclic reduction holds some thirty factors at once. This limit on their band keeps
+/// them within a few gigabytes.
+constexpr Index kReductionBand = Index{1} << 19;
+
+/// Each throws LimitError past its limit. The message names an option only if that set the limit,
+/// since operators take none.
 void require_band(Index low, Index high, const Limits& limits);
 void require_rank(Index rank, const Limits& limits);
 void require_storage(Index rows, Index cols);

@@ -153,6 +153,7 @@ Matrix FoldedHankel::times(const Matrix& x) const {
   const Index rank = basis_.cols();
   for (Index first = 0; first < size(); first += rank) {
     const Index rest = size() - first;
+    if (first % (64 * rank) == 0) InterruptScope::check();
     gemm(1, transposed(blocks_.bottomRows(rest)), x.topRows(rest), 0, y.middleRows(first, rank));
   }
   return y;
@@ -182,6 +183,7 @@ Matrix FoldedHankel::unfold(const Eigen::Ref<const Matrix>& y) const {
   require_storage(order_, y.cols());
   Matrix x(order_, y.cols());
   for (Index j = 0; j < y.cols(); ++j) {
+    InterruptScope::check();
     gemm(1, basis_, Eigen::Map<const Matrix>(y.col(j).data(), rank, whole), 0,
          Eigen::Map<Matrix>(x.col(j).data(), block, whole));
   }

@@ -9,16 +9,6 @@ namespace {
 // Past this condition number fewer than three digits of an inverse are right.
 constexpr double kSingularCondition = 1e13;
 
-// T(a)⁻¹ = T(1/l) T(1/u) = T(1/a) - H((1/l)⁻) H((1/u)⁺).
-QT toeplitz_inverse(const Laurent& a, const Truncation& cut) {
-  Reciprocals parts = reciprocals(a, cut);
-  const QT lower(std::move(parts.lower));
-  LowRank hankel = LeftFactor(lower, above_noise(cut, a, parts.whole), LeftFactor::Uses::kOne)
-                       .hankel_product(QT(std::move(parts.upper)));
-  hankel.v *= -1;
-  return QT::from_parts(std::move(parts.whole), std::move(hankel.u), std::move(hankel.v));
-}
-
 // The columns of a, then the one column b.
 Matrix with_column(const Matrix& a, const Matrix& b) {
   Matrix both = resized(a, std::max(a.rows(), b.rows()), a.cols() + 1);
@@ -39,10 +29,18 @@ Truncation above_noise(Truncation cut, const Laurent& a, const Laurent& reciproc
   return cut;
 }
 
+// T(a)⁻¹ = T(1/l) T(1/u) = T(1/a) - H((1/l)⁻) H((1/u)⁺).
+QT toeplitz_inverse(Reciprocals parts, const Truncation& cut) {
+  const QT lower(std::move(parts.lower));
+  LowRank hankel =
+      LeftFactor(lower, cut, LeftFactor::Uses::kOne).hankel_product(QT(std::move(parts.upper)));
+  hankel.v *= -1;
+  return QT::from_parts(std::move(parts.whole), std::move(hankel.u), std::move(hankel.v));
+}
+
 // Woodbury's identity: (T + U Vᵀ)⁻¹ = T⁻¹ - X (I + Vᵀ X)⁻¹ Yᵀ, with X = T⁻¹ U and Y = T⁻ᵀ V.
 // A limit part 1 vᵀ is one more column of U and V, and then X's last column tends to a constant.
-Sum inverse_terms(const QT& a, const Truncation& cut) {
-  QT base = toeplitz_inverse(a.symbol(), cut);
+Sum with_correction(QT base, const QT& a) {
   Sum terms;
   if (a.rank() == 0 && !a.has_limit()) {
     terms.add(std::move(base));
@@ -79,6 +77,12 @@ Sum inverse_terms(const QT& a, const Truncation& cut) {
   if (update.magnitude() * a.magnitude() > kSingularCondition) throw_singular_correction();
   terms.add(std::move(base)).add(std::move(update));
   return terms;
+}
+
+Sum inverse_terms(const QT& a, const Truncation& cut) {
+  Reciprocals parts = reciprocals(a.symbol(), cut);
+  const Truncation loosened = above_noise(cut, a.symbol(), parts.whole);
+  return with_correction(toeplitz_inverse(std::move(parts), loosened), a);
 }
 
 }  // namespace qtqbd

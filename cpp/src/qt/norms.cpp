@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "core/extended.hpp"
 #include "core/support.hpp"
 #include "qt/sum.hpp"
 
@@ -32,6 +33,7 @@ class Pyramid {
         level.greatest(k, r) = run.maxCoeff();
         level.sum(k, r) = run.sum();
       }
+      InterruptScope::check();
     }
     levels_.push_back(std::move(level));
     while (count(levels_) <= depth) levels_.push_back(merged(levels_.back()));
@@ -75,8 +77,8 @@ class AbsoluteRowSums {
         u_runs_(u, u.rows(), depth_),
         v_runs_(v, v.rows(), depth_),
         a_runs_(diagonals(), 2 * padding_, depth_),
-        signed_(a.size() + 1, 0),
-        absolute_(a.size() + 1, 0),
+        signed_(a.size() + 1),
+        absolute_(a.size() + 1),
         negligible_(kEps * (a.wiener_norm() + outer_magnitude(u, v))),
         sums_(u.rows()) {
     for (Index d = 0; d < a.size(); ++d) {
@@ -97,7 +99,7 @@ class AbsoluteRowSums {
   }
 
   // The sum over the powers from `first` up to but not including `end`.
-  double between(const std::vector<long double>& prefix, Index first, Index end) const {
+  double between(const std::vector<Extended>& prefix, Index first, Index end) const {
     const auto at = [&](Index d) { return prefix[std::clamp<Index>(d - a_.low(), 0, a_.size())]; };
     return first < end ? static_cast<double>(at(end) - at(first)) : 0;
   }
@@ -109,6 +111,7 @@ class AbsoluteRowSums {
     const Index rows = std::min(side, u_.rows() - top);
     const Index cols = std::min(side, v_.rows() - left);
     if (rows <= 0 || cols <= 0) return;
+    InterruptScope::check();
 
     double least = 0;
     double greatest = 0;
@@ -142,7 +145,6 @@ class AbsoluteRowSums {
       for (Index j = 0; j < cols; ++j) {
         sums_.segment(top, rows) += (tile.col(j) + reversed.segment(cols - 1 - j, rows)).cwiseAbs();
       }
-      InterruptScope::check();
     } else {
       for (int child = 0; child < 4; ++child) {
         visit(depth - 1, 2 * row_run + child / 2, 2 * col_run + child % 2);
@@ -156,7 +158,7 @@ class AbsoluteRowSums {
   int depth_;
   Index padding_;
   Pyramid u_runs_, v_runs_, a_runs_;
-  std::vector<long double> signed_, absolute_;  // prefix sums of the symbol
+  std::vector<Extended> signed_, absolute_;  // prefix sums of the symbol
   double negligible_;
   Vector sums_;
 };

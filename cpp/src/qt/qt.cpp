@@ -5,7 +5,7 @@
 
 #include "core/support.hpp"
 #include "qt/chop.hpp"
-#include "qt/inverse.hpp"
+#include "qt/factors.hpp"
 #include "qt/sum.hpp"
 
 namespace qtqbd {
@@ -42,9 +42,9 @@ void require_indices(const std::vector<Index>& indices) {
   }
 }
 
-Matrix rows_at(const Matrix& a, const std::vector<Index>& indices) {
-  Matrix picked = Matrix::Zero(count(indices), a.cols());
-  for (Index i = 0; i < count(indices); ++i) {
+Matrix rows_at(const Matrix& a, const Index* indices, Index size) {
+  Matrix picked = Matrix::Zero(size, a.cols());
+  for (Index i = 0; i < size; ++i) {
     if (indices[i] < a.rows()) picked.row(i) = a.row(indices[i]);
   }
   return picked;
@@ -82,9 +82,8 @@ QT QT::from_factors(Laurent symbol, Matrix u, Matrix v, Vector limit, const Trun
       from_parts(std::move(symbol), chop(std::move(u), 0), chop(std::move(v), 0), std::move(limit));
   require_band(given.symbol_.low(), given.symbol_.high(), cut.limits);
   if (given.rank() == 0) return given;
-  QT least = Sum().add_outer(given.u_, given.v_).minimal(cut);
-  if (least.rank() == given.rank()) return given;
-  return from_parts(std::move(given.symbol_), std::move(least.u_), std::move(least.v_),
+  LowRank e = tidied({std::move(given.u_), std::move(given.v_)}, given.symbol_, cut);
+  return from_parts(std::move(given.symbol_), std::move(e.u), std::move(e.v),
                     std::move(given.limit_));
 }
 
@@ -112,11 +111,23 @@ Matrix QT::section(const std::vector<Index>& rows, const std::vector<Index>& col
   require_indices(rows);
   require_indices(cols);
   require_storage(count(rows), count(cols));
-  const Matrix right = rows_at(v_, cols);
-  Matrix block = mul(rows_at(u_, rows), transposed(right));
-  for (Index j = 0; j < count(cols); ++j) {
-    const double limit = cols[j] < limit_.size() ? limit_[cols[j]] : 0;
-    for (Index i = 0; i < count(rows); ++i) block(i, j) += symbol_[cols[j] - rows[i]] + limit;
+  // Tiles keep the picked rows of the factors small, and let an interrupt through.
+  constexpr Index kTile = 1024;
+  Matrix block(count(rows), count(cols));
+  for (Index left = 0; left < block.cols(); left += kTile) {
+    const Index width = std::min(kTile, block.cols() - left);
+    const Matrix right = rows_at(v_, &cols[left], width);
+    for (Index top = 0; top < block.rows(); top += kTile) {
+      const Index height = std::min(kTile, block.rows() - top);
+      block.block(top, left, height, width) =
+          mul(rows_at(u_, &rows[top], height), transposed(right));
+      for (Index j = left; j < left + width; ++j) {
+        const double limit = cols[j] < limit_.size() ? limit_[cols[j]] : 0;
+        for (Index i = top; i < top + height; ++i)
+          block(i, j) += symbol_[cols[j] - rows[i]] + limit;
+      }
+      InterruptScope::check();
+    }
   }
   return block;
 }
@@ -130,6 +141,7 @@ Matrix QT::section(Index rows, Index cols) const {
 Columns QT::apply(const Matrix& x) const {
   const bool large = check_operand(*this, x);
   Matrix y = toeplitz_times(strip(symbol_), x);
+  require_storage(u_.rows(), x.cols());
   if (y.rows() < u_.rows()) y = resized(y, u_.rows(), x.cols());
   gemm(1, u_, inner(v_, x), 1, y.topRows(u_.rows()));
   Vector constant = inner(x, limit_);
@@ -144,6 +156,7 @@ Matrix QT::apply_transposed(const Matrix& x) const {
   const bool large = check_operand(*this, x);
   Matrix y = toeplitz_times(strip(symbol_).reflected(), x);
   const Index rows = std::max(v_.rows(), limit_.size());
+  require_storage(rows, x.cols());
   if (y.rows() < rows) y = resized(y, rows, x.cols());
   gemm(1, v_, inner(u_, x), 1, y.topRows(v_.rows()));
   if (has_limit()) {
@@ -176,29 +189,7 @@ QT QT::transpose() const {
 
 QT QT::compressed(const Truncation& cut) const { return Sum().add(*this).minimal(cut); }
 
-QT QT::inverse(const Truncation& cut) const { return inverse_terms(*this, cut).minimal(cut); }
-
-Columns QT::solve(const Matrix& b, const Truncation& cut) const {
-  return inverse_terms(*this, cut).exact().apply(b);
-}
-
-QT QT::power(Index exponent, const Truncation& cut) const {
-  if (exponent < 0) {
-    const QT inverted = inverse(cut);
-    return multiply(inverted.power(-(exponent + 1), cut), inverted, cut);
-  }
-  if (exponent <= 1) return exponent == 0 ? identity() : *this;
-  const QT half = power(exponent / 2, cut);
-  const QT square = multiply(half, half, cut);
-  return exponent % 2 == 0 ? square : multiply(square, *this, cut);
-}
-
 QT add(const QT& a, const QT& b, const Truncation& cut) { return Sum().add(a).add(b).minimal(cut); }
-
-QT multiply(const QT& a, const QT& b, const Truncation& cut) {
-  LeftFactor left(a, cut, LeftFactor::Uses::kOne);
-  return Sum().add_product(left, b).minimal(cut);
-}
 
 QT operator*(double factor, const QT& a) {
   if (!std::isfinite(factor)) {

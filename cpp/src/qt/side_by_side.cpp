@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/support.hpp"
 #include "qt/chop.hpp"
 
 namespace qtqbd {
@@ -17,6 +18,7 @@ SideBySide::SideBySide(const std::vector<Term>& terms, Term::Side Term::* side)
 
 template <class Use>
 void SideBySide::visit(Index first, Index size, const Use& use) const {
+  if (first > 0) InterruptScope::check();
   Index column = 0;
   for (const Term& term : terms_) {
     const Term::Side& part = term.*side_;

@@ -26,6 +26,17 @@ LowRank truncated_svd(LowRank e, double cutoff) {
 
 }  // namespace
 
+QT product(const QT& a, const QT& b, const Truncation& cut) {
+  // Near the end of the range the cutoff would underflow, and then no noise would be dropped.
+  if (std::min(a.magnitude(), b.magnitude()) > 0 && a.magnitude() * b.magnitude() < 1e-250) {
+    const double to_a = unit_scale(a.magnitude());
+    const double to_b = unit_scale(b.magnitude());
+    return 1 / to_a / to_b * product(to_a * a, to_b * b, cut);
+  }
+  LeftFactor left(a, cut, LeftFactor::Uses::kOne);
+  return Sum().add_product(left, b).minimal(cut);
+}
+
 double outer_magnitude(const Matrix& u, const Matrix& v) {
   Vector sizes(u.cols());
   for (Index k = 0; k < u.cols(); ++k) {

@@ -43,6 +43,8 @@ class Sum {
   QT minimal(const Truncation& cut) const;
   /// The sum with its factors side by side and nothing dropped.
   QT exact() const;
+  /// The sum of the magnitudes of the terms.
+  double magnitude() const { return scale_; }
 
  private:
   void add_symbol(Laurent a, double factor);
@@ -58,6 +60,9 @@ class Sum {
   double scale_ = 0;
   double noise_ = 0;  // Euclidean norm of the rounding errors in the symbol
 };
+
+/// A B, cut relative to the operands and not checked.
+QT product(const QT& a, const QT& b, const Truncation& cut);
 
 /// The size of u vᵀ if its terms do not cancel.
 double outer_magnitude(const Matrix& u, const Matrix& v);

@@ -12,6 +12,9 @@ namespace {
 // A transform and its inverse cost about this many multiplications for each point.
 constexpr Index kFftCost = 32;
 
+// Entries of operands and results between two looks for an interrupt.
+constexpr Index kWorkPerCheck = Index{1} << 14;
+
 // y[i] += c[d] x[i - d], one diagonal at a time.
 QTQBD_VECTORIZED void add_diagonals(const Laurent& c, const double* x, Index cols, double* y,
                                     Index rows) {
@@ -67,7 +70,13 @@ Toeplitz::Toeplitz(const Strip& a, Index rows, Index cols) : rows_(rows), cols_(
 }
 
 void Toeplitz::multiply(const View& x, MatrixRef y, bool upside_down) {
+  Index work = 0;
   for (Index j = 0; j < x.cols; ++j) {
+    work += rows_ + cols_;
+    if (work > kWorkPerCheck) {
+      InterruptScope::check();
+      work = 0;
+    }
     const Strip given{x.data + j * x.stride, cols_};
     double* image = y.col(j).data();
     if (fft_) {

@@ -3,6 +3,7 @@
 #include <array>
 #include <tuple>
 
+#include "core/extended.hpp"
 #include "core/support.hpp"
 #include "qt/chop.hpp"
 #include "qt/inverse.hpp"
@@ -12,6 +13,9 @@ namespace {
 
 // A value of the symbol this small, relative to its norm, is rounding noise around a zero.
 constexpr double kZeroLevel = 16 * kEps;
+
+// A loop over a grid looks for an interrupt once in this many points.
+constexpr Index kPointsPerCheck = Index{1} << 16;
 
 // a b, without the checks for infinities that make the operator slow.
 Complex times(Complex a, Complex b) {
@@ -53,6 +57,7 @@ void refuse_near_zero(const Laurent& a, double angle, double tol, const Limits& 
   const auto reach = static_cast<double>(std::max(-a.low(), a.high()));
   Complex t = angle;
   for (int step = 0; step < 40; ++step) {
+    InterruptScope::check();
     const auto [f, slope, curvature] = expand(a, t);
     if (std::abs(f) <= kZeroLevel) {
       if (std::abs(t.imag()) < kZeroLevel || std::abs(expand(a, t.real())[0]) <= 2 * kZeroLevel) {
@@ -70,12 +75,18 @@ void refuse_near_zero(const Laurent& a, double angle, double tol, const Limits& 
 
 // Returns the sign of a(1). The grid leaves out 1 and -1, where zeros are most common.
 double sign_at_one(const Laurent& a) {
-  std::array<long double, 2> sums{};  // of every second coefficient
+  std::array<Extended, 2> sums{};  // of every second coefficient
   for (Index k = 0; k < a.size(); k += 2) sums[0] += a.coefficients()[k];
   for (Index k = 1; k < a.size(); k += 2) sums[1] += a.coefficients()[k];
-  if (std::abs(sums[0] + sums[1]) <= kZeroLevel) throw_zero_on_circle(0);
-  if (std::abs(sums[0] - sums[1]) <= kZeroLevel) throw_zero_on_circle(kPi);
-  return sums[0] + sums[1] > 0 ? 1 : -1;
+  if (std::abs((sums[0] + sums[1]).high) <= kZeroLevel) throw_zero_on_circle(0);
+  if (std::abs((sums[0] - sums[1]).high) <= kZeroLevel) throw_zero_on_circle(kPi);
+  return (sums[0] + sums[1]).high > 0 ? 1 : -1;
+}
+
+// `kept`, lengthened to the power 0. However small the first terms are beside the others, the
+// corner of the inverse is made of them.
+Strip through_zero(const Strip& series, const Strip& kept) {
+  return series.window(std::min<Index>(kept.low, 0), std::max<Index>(kept.high(), 0));
 }
 
 // A symbol on a grid of the circle, with room for one more function there and for its series.
@@ -85,6 +96,7 @@ struct Grid {
 
   // The powers from `first` to `last` of the series with these values, until the next call.
   Strip series(ComplexVector& from, Index first, Index last) {
+    InterruptScope::check();
     fft.interpolate(from, {coefficients.data(), last - first + 1, first});
     return {coefficients.data(), last - first + 1, first};
   }
@@ -109,11 +121,13 @@ Grid resolving_grid(const Laurent& a, const Truncation& cut) {
   const Index trial = fft_size(std::max<Index>(4 * reach, 64));
   for (Index size = 3 * trial <= 2 * usual ? trial : usual;;
        size = size < usual ? usual : 2 * size) {
+    InterruptScope::check();
     Grid grid(a, size);
     Index smallest = 0;
     double least_square = kInfinity;
     double fourth_powers = 0;
     for (Index k = 0; k < size / 2; ++k) {
+      if ((k + 1) % kPointsPerCheck == 0) InterruptScope::check();
       const double square = squared(grid.values[k]);
       if (square < least_square) std::tie(smallest, least_square) = std::pair(k, square);
       const double inverse = 1 / square;
@@ -131,9 +145,12 @@ Grid resolving_grid(const Laurent& a, const Truncation& cut) {
     const double norm = series.stored().cwiseAbs().sum();
     grid.noise = plateau / norm;
     const Strip kept = chop(series, tol * norm, plateau);
-    const Index room = size < usual ? size / 2 - reach : 3 * size / 8;
+    // Under a high plateau the series goes on unseen, and needs more room not to wrap around.
+    const bool hidden_tail = grid.noise > 1e-6 && size < Index{1} << 19;
+    const Index room = size < usual ? size / 2 - reach : (hidden_tail ? 1 : 3) * size / 8;
     if (grid.noise < 1e-3 && std::max(-kept.low, kept.high()) <= room) {
-      grid.reciprocal = kept.window(a.low() < 0 ? -size : 0, a.high() > 0 ? size : 0);
+      grid.reciprocal =
+          through_zero(series, kept).window(a.low() < 0 ? -size : 0, a.high() > 0 ? size : 0);
       return grid;
     }
 
@@ -142,7 +159,7 @@ Grid resolving_grid(const Laurent& a, const Truncation& cut) {
       refuse_near_zero(a, angle, tol, cut.limits);
       zero_examined = true;
     }
-    require_band(0, 3 * size / 8, cut.limits);
+    require_band(0, room, cut.limits);
   }
 }
 
@@ -150,6 +167,7 @@ Grid resolving_grid(const Laurent& a, const Truncation& cut) {
 void take_logarithm(Grid& grid, double sign) {
   double widest = 0;
   for (Index k = 0; k < grid.values.size(); ++k) {
+    if ((k + 1) % kPointsPerCheck == 0) InterruptScope::check();
     const Complex value = sign * grid.values[k];
     grid.work[k] = {0.5 * std::log(squared(value)), std::atan2(value.imag(), value.real())};
     widest = std::max(widest, std::abs(grid.work[k].imag()));
@@ -157,6 +175,7 @@ void take_logarithm(Grid& grid, double sign) {
   if (widest < kPi / 2) return;  // no two angles lie a half turn apart
   double previous = 0;
   for (Index j = 0; j < grid.values.size(); ++j) {
+    if ((j + 1) % kPointsPerCheck == 0) InterruptScope::check();
     Complex& log = grid.work[grid.fft.position(j)];
     const double side = j % 2 == 0 ? 1 : -1;
     const double angle = side * log.imag();
@@ -184,7 +203,7 @@ Reciprocals reciprocals(const Laurent& a, const Truncation& cut) {
   Laurent whole = laurent(grid.reciprocal, scale);
   require_band(whole.low(), whole.high(), cut.limits);
   if (a.low() == 0) return {whole, whole, one};
-  if (a.high() == 0) return {whole, whole[0] * one, 1 / whole[0] * whole};
+  if (a.high() == 0) return {whole, 1 / a[0] * one, a[0] * whole};
 
   // log l is the part of log a with negative powers; 1 / u = l / a.
   const Index half = grid.values.size();
@@ -192,6 +211,7 @@ Reciprocals reciprocals(const Laurent& a, const Truncation& cut) {
   ComplexVector lower = grid.fft.evaluate(logs, 1, std::move(grid.work));
   ComplexVector& upper = grid.values;
   for (Index k = 0; k < half; ++k) {
+    if ((k + 1) % kPointsPerCheck == 0) InterruptScope::check();
     const double modulus = std::exp(lower[k].real());
     const Complex phase = std::polar(1.0, lower[k].imag());
     upper[k] = times(std::conj(upper[k]), modulus / squared(upper[k]) * phase);
@@ -201,16 +221,9 @@ Reciprocals reciprocals(const Laurent& a, const Truncation& cut) {
     const Strip found = grid.series(values, first, last);
     const double norm = found.stored().cwiseAbs().sum();
     const double noise = grid.noise * norm + 2 * kEps * found.stored().norm();
-    return laurent(chop(found, checked_tol(cut) * norm, noise), factor);
+    return laurent(through_zero(found, chop(found, checked_tol(cut) * norm, noise)), factor);
   };
   return {std::move(whole), series(upper, 0, half - 1, scale), series(lower, -half, 0, 1)};
-}
-
-WienerHopf wiener_hopf(const Laurent& a, const Limits& limits) {
-  Truncation cut;
-  cut.limits = limits;
-  const Reciprocals parts = reciprocals(QT(a).symbol(), cut);
-  return {(a * parts.lower).window(0, a.high()), (a * parts.upper).window(a.low(), 0)};
 }
 
 }  // namespace qtqbd

@@ -1,0 +1,113 @@
+#include "qt/factors.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "core/extended.hpp"
+#include "core/support.hpp"
+#include "qt/chop.hpp"
+#include "qt/sum.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Terms that are this much larger than their sum would cost every later operation its digits.
+constexpr double kCancellation = 64;
+
+// A column of U that is this far from length 1 could make a product overflow on the way.
+constexpr double kExtreme = 0x1p32;
+
+// A correction of up to this many entries is compared entry by entry with its compressed form.
+constexpr Index kMostCompared = Index{1} << 22;
+
+using LongColumn = std::vector<Extended>;
+
+void balance(LowRank& e) {
+  for (Index k = 0; k < e.u.cols(); ++k) {
+    const double size = length(e.u.col(k).data(), e.u.rows());
+    if (size == 0) e.v.col(k).setZero();
+    if (size > 1 / kExtreme && size < kExtreme) continue;
+    e.u.col(k) *= unit_scale(size);
+    e.v.col(k) /= unit_scale(size);
+  }
+}
+
+void add_multiple(LongColumn& y, const Extended& factor, const LongColumn& x) {
+  for (Index i = 0; i < count(y); ++i) y[i] += factor * x[i];
+  InterruptScope::check();
+}
+
+Matrix doubles(const std::vector<LongColumn>& columns) {
+  return Matrix::NullaryExpr(count(columns[0]), count(columns),
+                             [&](Index i, Index k) { return columns[k][i].high; });
+}
+
+// Gaussian elimination with complete pivoting on the columns of U, in pairs of doubles. It leaves
+// them far from dependent, so that the terms no longer cancel.
+LowRank eliminated(const LowRank& e) {
+  const Index rank = e.u.cols();
+  std::vector<LongColumn> u, v;
+  for (Index k = 0; k < rank; ++k) {
+    const double size = length(e.v.col(k).data(), e.v.rows());
+    const Vector left = e.u.col(k) * (size > 0 ? 1 / unit_scale(size) : 0);
+    const Vector right = e.v.col(k) * unit_scale(size);
+    u.emplace_back(left.begin(), left.end());
+    v.emplace_back(right.begin(), right.end());
+  }
+  for (Index k = 0; k < rank; ++k) {
+    Index row = 0;
+    Index column = k;
+    for (Index j = k; j < rank; ++j) {
+      for (Index i = 0; i < e.u.rows(); ++i) {
+        if (std::abs(u[j][i].high) <= std::abs(u[column][row].high)) continue;
+        row = i;
+        column = j;
+      }
+    }
+    if (u[column][row].high == 0) break;
+    u[k].swap(u[column]);
+    v[k].swap(v[column]);
+    for (Index j = k + 1; j < rank; ++j) {
+      const Extended factor = u[j][row] / u[k][row];
+      if (factor.high == 0) continue;
+      add_multiple(u[j], -factor, u[k]);
+      add_multiple(v[k], factor, v[j]);
+      u[j][row] = 0;
+    }
+  }
+  return {doubles(u), doubles(v)};
+}
+
+// Compression works relative to the norm. A few huge entries off the diagonal then let it change
+// the others, on which the eigenvalues and the powers depend.
+bool spoils_small_entries(const LowRank& e, const QT& least, const Laurent& symbol) {
+  constexpr double kNoticeable = 1024;
+  double diagonal = symbol.wiener_norm();
+  for (Index i = 0; i < std::min(e.u.rows(), e.v.rows()); ++i) {
+    diagonal = std::max(diagonal, std::abs(e.u.row(i).dot(e.v.row(i))));
+  }
+  if (diagonal == 0 || least.magnitude() < kNoticeable * diagonal) return false;
+  if (e.u.rows() > kMostCompared / e.v.rows()) return false;
+  const Matrix change = least.section(e.u.rows(), e.v.rows()) - mul(e.u, transposed(e.v));
+  const Matrix sizes = mul(Matrix(e.u.cwiseAbs()), transposed(Matrix(e.v.cwiseAbs())));
+  return (change.array().abs() > kNoticeable * kEps * (sizes.array() + diagonal)).any();
+}
+
+}  // namespace
+
+LowRank tidied(LowRank given, const Laurent& symbol, const Truncation& cut) {
+  balance(given);
+  QT least = Sum().add_outer(given.u, given.v).minimal(cut);
+  if (outer_magnitude(given.u, given.v) > kCancellation * least.magnitude()) {
+    given = eliminated(given);
+    balance(given);
+    least = Sum().add_outer(given.u, given.v).minimal(cut);
+  }
+  const bool exact = checked_tol(cut) == Truncation{}.tol && given.u.cols() <= cut.limits.rank;
+  if (least.rank() == given.u.cols() || (exact && spoils_small_entries(given, least, symbol))) {
+    return given;
+  }
+  return {least.u(), least.v()};
+}
+
+}  // namespace qtqbd

@@ -1,0 +1,207 @@
+// Products and powers that users get. Truncation works relative to the operands, so a result that
+// is much smaller than they are is checked, and computed again entry by entry if that is needed.
+#include <algorithm>
+#include <array>
+
+#include "core/support.hpp"
+#include "qt/chop.hpp"
+#include "qt/columns.hpp"
+#include "qt/corner.hpp"
+#include "qt/sum.hpp"
+#include "qtqbd/core/warnings.hpp"
+
+namespace qtqbd {
+namespace {
+
+// A result is checked if the errors of truncation may have grown by more than this.
+constexpr double kSuspiciousGrowth = 1e4;
+
+// Relative errors: one worth a slower method, and one worth a warning.
+constexpr double kImprovable = 1e-11;
+constexpr double kReportable = 1e-9;
+
+// Orders of a section: one whose powers cost less than a check does, and the largest that are
+// tried.
+constexpr double kCheapOrder = 64;
+constexpr double kLargestForPowers = 400;
+constexpr double kLargestForProducts = 1024;
+
+// The logarithm of a factor that takes every double to zero.
+constexpr double kLogVanishing = -1500;
+
+Index reach(const Laurent& a) { return std::max(-a.low(), a.high()); }
+
+// About how far the symbol of A^steps reaches. Its coefficients form a bell, whose centre and
+// variance are `steps` times the cumulants of a at the point of the circle where |a| is largest.
+// If a decays, only the steps until it has fallen by the factor exp(-lifetime) count.
+double expected_reach(const Laurent& symbol, double steps, double lifetime) {
+  const double scale = unit_scale(symbol.wiener_norm());
+  const Laurent a = scale * symbol;
+  RealFft fft(fft_size(std::max<Index>(8 * a.size(), 1024)));
+  Index peak = 0;
+  fft.evaluate(strip(a).shifted(-a.low())).cwiseAbs2().maxCoeff(&peak);
+  double angle = fft.angle(peak);
+  std::array<Complex, 3> moments{};
+  Complex mean, variance;
+  for (int step = 0; step < 6; ++step) {
+    moments = {};
+    for (Index d = a.low(); d <= a.high(); ++d) {
+      const auto degree = static_cast<double>(d);
+      if (a[d] == 0) continue;
+      const Complex term = a[d] * std::polar(1.0, angle * degree);
+      moments = {moments[0] + term, moments[1] + degree * term,
+                 moments[2] + degree * degree * term};
+    }
+    mean = moments[1] / moments[0];
+    variance = moments[2] / moments[0] - mean * mean;
+    if (!(variance.real() > 1e-12 * std::norm(mean)) || std::abs(mean.imag()) > 1e3) break;
+    angle -= mean.imag() / variance.real();
+    InterruptScope::check();
+  }
+  const double decay = -std::log(std::abs(moments[0]) / scale);
+  if (decay > 0) steps = std::min(steps, lifetime / decay);
+  constexpr double kDeviations = 7;  // where a bell has fallen to 1e-11
+  return steps * std::abs(mean.real()) +
+         kDeviations * std::sqrt(steps * std::max(0.0, variance.real()));
+}
+
+// Whether every entry of P^times underflows.
+bool vanishes(const QT& p, Index times) {
+  const auto small = [&](double norm) {
+    return static_cast<double>(times) * std::log(norm) < kLogVanishing;
+  };
+  return small(p.symbol().wiener_norm()) && times > 64 && small(p.norm_inf());
+}
+
+// P, changed by about as much as truncation may change it.
+QT shaken(const QT& p, double amount) {
+  const QT scaled = (1 + amount) * p;
+  if (p.rank() == 0) return scaled;
+  const Matrix u = probe_for(QT::from_parts({}, p.v(), p.u())).decaying.topRows(p.u().rows());
+  const Matrix v = probe_for(p).decaying.topRows(p.v().rows());
+  return Sum().add(scaled).add_outer(u, v, amount * p.magnitude()).exact();
+}
+
+struct Squared {
+  QT power;
+  double growth;  ///< a bound on its error, in units of the tolerance
+};
+
+// Repeated squaring. With `noise`, each intermediate result is shaken by that much.
+Squared by_squaring(const QT& a, double base_growth, Index exponent, const Truncation& cut,
+                    double noise) {
+  const QT shaken_a = noise > 0 && base_growth > 0 ? shaken(a, noise) : QT();
+  const QT& base = shaken_a.magnitude() > 0 ? shaken_a : a;
+  Squared p{base, base_growth};
+  const auto multiply_by = [&](const QT& factor, double growth) {
+    const double operands = p.power.magnitude() * factor.magnitude();
+    QT next = product(p.power, factor, cut);
+    // Below the normal range the product underflows, which is no cancellation.
+    const double loss = operands < 1e-290 ? 1 : operands / next.magnitude();
+    p = {noise > 0 ? shaken(next, noise) : std::move(next), (p.growth + growth + 1) * loss};
+  };
+  bool band_foreseen = false;
+  for (int bit = 61; bit >= 0; --bit) {
+    const Index done = exponent >> (bit + 1);
+    if (done == 0) continue;
+    if (p.power.magnitude() == 0 || vanishes(p.power, exponent / done)) return {{}, p.growth};
+    // By now a correction that outgrows the symbol, and so ends the growth of the band, has shown.
+    const Laurent& symbol = p.power.symbol();
+    if (!band_foreseen && (done >= 64 || (done > 1 && reach(symbol) > 1 << 14))) {
+      band_foreseen = true;
+      const auto steps = static_cast<double>(exponent);
+      if (symbol.wiener_norm() > 1e-3 * p.power.magnitude() &&
+          steps * static_cast<double>(reach(a.symbol())) > static_cast<double>(Limits{}.band)) {
+        const double far = expected_reach(a.symbol(), steps, a.rank() > 0 ? 36 : 700);
+        if (std::isfinite(far)) require_band(0, static_cast<Index>(std::min(far, 1e18)), {});
+      }
+    }
+    multiply_by(p.power, p.growth);
+    if ((exponent >> bit) % 2 == 1) multiply_by(base, base_growth);
+  }
+  return p;
+}
+
+// How far two computations of a power lie apart, relative to its norm.
+double sensitivity(const QT& base, double base_growth, Index steps, const QT& power,
+                   const Truncation& cut) {
+  try {
+    const QT other = by_squaring(base, base_growth, steps, cut, checked_tol(cut)).power;
+    const Columns probe = probe_for(power);
+    Columns gap = times(power, probe);
+    add_columns(gap, times(other, probe), -1);
+    return column_length(gap) == 0 ? 0 : column_length(gap) / power.magnitude();
+  } catch (const LimitError&) {
+    return kInfinity;
+  }
+}
+
+Estimated estimated_power(const QT& a, Index exponent, const Truncation& cut) {
+  const QT inverted = exponent < 0 ? a.inverse(cut) : QT();
+  const QT& base = exponent < 0 ? inverted : a;
+  const double base_growth = exponent < 0 ? 1 : 0;
+  const Index steps = std::abs(exponent);
+  const double order = deciding_order(a, exponent);
+  Squared found;
+  try {
+    found = by_squaring(base, base_growth, steps, cut, 0);
+  } catch (const LimitError&) {
+    if (order > kLargestForPowers) throw;
+    return power_by_entries(a, base, exponent, cut);  // the overflow may be an error that grew
+  }
+  if (found.growth <= kSuspiciousGrowth) return {std::move(found.power), 0};
+  if (order <= kCheapOrder) return power_by_entries(a, base, exponent, cut);
+  const double error = sensitivity(base, base_growth, steps, found.power, cut);
+  if (order <= kLargestForPowers && !(error <= std::max(kImprovable, 100 * cut.tol))) {
+    return power_by_entries(a, base, exponent, cut);
+  }
+  return {std::move(found.power), error};
+}
+
+void warn_of_loss(const char* result, double error, const char* cause) {
+  const std::string loss = error < 1 ? text("a relative error of about ", error) : "no right digit";
+  WarningScope::warn(Warning::kAccuracy, text(result, " may have ", loss, ", because ", cause));
+}
+
+}  // namespace
+
+QT QT::power(Index exponent, const Truncation& cut) const {
+  if (exponent == 0) return identity();
+  if (exponent == 1) return *this;
+  if (exponent == std::numeric_limits<Index>::min()) {
+    throw LimitError("the exponent is past the limit of 2**63 - 1");
+  }
+  Estimated found = estimated_power(*this, exponent, cut);
+  // Any method multiplies the rounding errors by the exponent.
+  const double usual = 100 * checked_tol(cut) * std::abs(static_cast<double>(exponent));
+  if (!(found.error <= std::clamp(usual, kReportable, std::max(1e-6, 100 * cut.tol)))) {
+    warn_of_loss("the power", found.error,
+                 "repeated products magnify what is rounded and truncated on the way");
+  }
+  return std::move(found.matrix);
+}
+
+QT multiply(const QT& a, const QT& b, const Truncation& cut) {
+  QT c = product(a, b, cut);
+  if (a.magnitude() * b.magnitude() <= kSuspiciousGrowth * c.magnitude()) return c;
+
+  // A (B x) is truncated nowhere. Computing it for 3 x too shows its rounding errors.
+  const Columns probe = probe_for(b);
+  const Columns image = times(a, times(b, probe));
+  Columns rounding = times(a, times(b, finite_columns(3 * probe.decaying)));
+  add_columns(rounding, image, -3);
+  Columns gap = times(c, probe);
+  add_columns(gap, image, -1);
+  const double error = column_length(gap) / std::max(column_length(image), c.magnitude());
+  if (column_length(gap) <= 100 * column_length(rounding) ||
+      error <= std::max(kImprovable, 100 * cut.tol)) {
+    return c;
+  }
+  if (deciding_order(a, b) <= kLargestForProducts) return product_by_entries(a, b, cut);
+  if (error > 1e-6) {
+    warn_of_loss("the product", error, "it is much smaller than its factors, which set the cut");
+  }
+  return c;
+}
+
+}  // namespace qtqbd

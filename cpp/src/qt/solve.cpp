@@ -1,0 +1,191 @@
+// The inverses and solutions that users get: computed, checked against the matrix, and refined.
+#include "qtqbd/qt/solve.hpp"
+
+#include <algorithm>
+
+#include "core/support.hpp"
+#include "qt/chop.hpp"
+#include "qt/columns.hpp"
+#include "qt/misfit.hpp"
+#include "qt/refined_factors.hpp"
+#include "qtqbd/core/warnings.hpp"
+
+namespace qtqbd {
+namespace {
+
+// A residual within this many times the tolerance, relative to the terms of the equation, is what
+// rounding and truncation leave in any answer.
+constexpr double kSlack = 32;
+
+// An answer that is further off than this is worth a warning, whatever the condition number.
+constexpr double kUseless = 1e-2;
+
+constexpr int kMaxSteps = 8;
+
+// The terms of an inverse, and the cut that suits its condition.
+struct Inverse {
+  Sum terms;
+  Truncation cut;
+};
+
+// `cut`, tightened so that the residual does not grow with the condition number.
+Truncation tightened(Truncation cut, double condition) {
+  cut.tol = std::max(Truncation{}.tol, cut.tol * std::min(1.0, kWellConditioned / condition));
+  return cut;
+}
+
+Inverse invert_to(const QT& a, const Truncation& cut) {
+  Reciprocals parts = reciprocals(a.symbol(), cut);
+  const double of_symbol = condition(a.symbol(), parts);
+  Truncation hankel_cut = above_noise(cut, a.symbol(), parts.whole);
+  const Truncation tight = tightened(cut, of_symbol);
+  if (of_symbol > kWellConditioned) {
+    hankel_cut.tol = std::clamp(refine_reciprocals(a.symbol(), parts, tight), tight.tol,
+                                std::max(tight.tol, hankel_cut.tol));
+  }
+  return {with_correction(toeplitz_inverse(std::move(parts), hankel_cut), a), tight};
+}
+
+// A loose cut of the Toeplitz part is magnified by a nearly singular correction, so it is tightened
+// once that shows, as far as the limits allow.
+Inverse invert(const QT& a, Truncation cut) {
+  cut.tol = checked_tol(cut);
+  Inverse inverse = invert_to(a, cut);
+  const Truncation tight = tightened(cut, a.magnitude() * inverse.terms.magnitude());
+  if (tight.tol > inverse.cut.tol / 16) return inverse;
+  try {
+    return invert_to(a, tight);
+  } catch (const LimitError&) {
+    return inverse;
+  }
+}
+
+QT compressed_inverse(const Inverse& inverse, const Truncation& cut) {
+  try {
+    return inverse.terms.minimal(inverse.cut);
+  } catch (const LimitError&) {
+    if (cut.tol <= inverse.cut.tol) throw;
+    return inverse.terms.minimal(cut);
+  }
+}
+
+void judge(double error, double condition, double tol) {
+  const double allowed = std::min(kSlack * kSlack * tol * condition, std::max(kUseless, 100 * tol));
+  if (error <= allowed) return;
+  WarningScope::warn(Warning::kAccuracy,
+                     text("the matrix has a condition number of about ", condition,
+                          ", and the answer has a relative error of about ", error,
+                          tol > Truncation{}.tol ? "; use a smaller tol" : ""));
+}
+
+// Refines the solution y of A Y = B, with x for the inverse of A.
+QT refined(const QT& a, const QT& x, const QT& b, QT y, Truncation cut, double tol) {
+  // A residual of much higher rank than the matrices is rounding noise, and corrects nothing.
+  cut.limits.rank = std::min(cut.limits.rank, 2 * (a.rank() + b.rank() + y.rank()) + 64);
+  const Columns probe = probe_for(y.rank() > 0 || b.rank() == 0 ? y : b);
+  const Columns right = times(b, probe);
+  const auto residual_of = [&](const QT& candidate) {
+    Columns r = times(a, times(candidate, probe));
+    add_columns(r, right, -1);
+    return r;
+  };
+  Columns residual = residual_of(y);
+  for (int step = 0; step < kMaxSteps; ++step) {
+    const double size = column_length(residual);
+    if (size <= kSlack * cut.tol * a.magnitude() * y.magnitude()) {
+      if (size <= kUseless * b.magnitude()) return y;
+      break;
+    }
+    try {
+      LeftFactor from_a(a, cut, LeftFactor::Uses::kOne);
+      const QT rest = Sum().add(b).add_product(from_a, y, -1).compressed(cut);
+      LeftFactor from_x(x, cut, LeftFactor::Uses::kOne);
+      QT next = Sum().add(y).add_product(from_x, rest).minimal(cut);
+      Columns next_residual = residual_of(next);
+      if (!(column_length(next_residual) < size / 2)) break;
+      y = std::move(next);
+      residual = std::move(next_residual);
+    } catch (const LimitError&) {
+      break;
+    }
+  }
+  // The error is A⁻¹ times the residual. It is set against the probe's own image, since the norm of
+  // Y may come from far away.
+  const double error = column_length(times(x, residual));
+  if (error > 0) {
+    judge(error / column_length(times(y, probe)), a.magnitude() * x.magnitude(), tol);
+  }
+  return y;
+}
+
+// Refines the solution y of A y = b, for one column. Returns its relative error.
+double refine(const QT& a, const QT& x, const Columns& b, Columns& y, double tol) {
+  const Index rows = y.decaying.rows();
+  double error = kInfinity;
+  for (int step = 0; step < kMaxSteps; ++step) {
+    Columns residual = misfit(b, a, y);
+    if (!a.has_limit()) residual.constant.setZero();
+    const Columns update = times(x, residual);
+    const double change = column_length(update) / column_length(y);
+    if (!(change < error / 2)) return change;
+    add_columns(y, update);
+    const Index needed = significant_rows(y.decaying, tol / 4 * column_length(y));
+    y.decaying.conservativeResize(std::max(rows, needed), 1);
+    // The error shrinks by about the same factor at each step.
+    const double left = change * (step == 0 ? 1 : change / error);
+    if (left <= kSlack * tol) return left;
+    error = change;
+  }
+  return error;
+}
+
+}  // namespace
+
+QT QT::inverse(const Truncation& cut) const {
+  const Inverse inverse = invert(*this, cut);
+  const QT x = compressed_inverse(inverse, cut);
+  return refined(*this, x, identity(), x, inverse.cut, checked_tol(cut));
+}
+
+QT solve(const QT& a, const QT& b, const Truncation& cut) {
+  const Inverse inverse = invert(a, cut);
+  const QT x = compressed_inverse(inverse, cut);
+  return refined(a, x, b, product(x, b, inverse.cut), inverse.cut, checked_tol(cut));
+}
+
+Columns QT::solve(const Matrix& b, const Truncation& cut) const {
+  const double tol = checked_tol(cut);
+  const QT x = invert(*this, cut).terms.exact();
+  const double condition = magnitude() * x.magnitude();
+  Columns y = x.apply(b);
+  if (b.size() == 0) return y;
+  Columns residual;
+  if (condition <= kWellConditioned) {
+    residual = times(*this, y);
+    add_padded(residual.decaying, b, -1);
+  }
+  double worst = 0;
+  for (Index j = 0; j < b.cols(); ++j) {
+    const double size = column_length(y, j);
+    if (size == 0) continue;
+    if (condition <= kWellConditioned &&
+        column_length(residual, j) / size <= kSlack * tol * magnitude()) {
+      continue;
+    }
+    // At unit size the extra digits of the residual cannot underflow.
+    const double scale = unit_scale(std::sqrt(size) * std::sqrt(size * magnitude()));
+    Columns column{scale * y.decaying.col(j), scale * y.constant.segment(j, 1)};
+    worst = std::max(worst, refine(*this, x, finite_columns(scale * b.col(j)), column, tol));
+    const Index rows = column.decaying.rows();
+    if (rows > y.decaying.rows()) {
+      require_storage(rows, b.cols());
+      y.decaying = resized(y.decaying, rows, b.cols());
+    }
+    y.decaying.col(j).head(rows) = column.decaying / scale;
+    y.constant[j] = column.constant[0] / scale;
+  }
+  judge(worst, condition, tol);
+  return y;
+}
+
+}  // namespace qtqbd
