@@ -119,3 +119,30 @@ def test_ctrl_c_stops_a_long_solve():
 def test_bad_input(blocks, settings, error, cause):
     with pytest.raises(error, match=cause):
         solve_quadratic(*map(QT, blocks), **settings)
+
+
+NEGATED = QT({0: -1.5}), QT({0: 4.5, 1: -1.0}, [[-2.0]]), QT({-1: -2.0})
+
+
+@pytest.mark.parametrize("tol", [None, 1e-8, 1e-4, 1e-2])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_general_blocks_get_their_limit_part(sign, tol):
+    blocks = [sign * block for block in NEGATED]
+    with pytest.raises(qtqbd.NotQuasiToeplitzError, match="extended=True"):
+        solve_quadratic(*blocks, general=True, tol=tol)
+    eq = solve_quadratic(*blocks, general=True, extended=True, tol=tol)
+    assert_allclose(eq.G[600, 0], 1 / 8, atol=tol or 1e-13)
+
+
+@pytest.mark.parametrize("tol", [1e-4, 0.3])
+def test_a_loose_tol_does_not_wear_a_limit_part_away(tol):
+    down, local, up = NEGATED
+    with pytest.raises(qtqbd.LimitError, match="may not be quasi-Toeplitz"):
+        solve_quadratic(down / 2, local, 2 * up, general=True, tol=tol, max_band=20000)
+
+
+def test_general_blocks_with_a_loose_tol_and_repair():
+    g, r = QT({-1: 0.2, 1: -0.3}, [[0.1]]), QT({0: -0.4, 1: 0.3})
+    with pytest.warns(qtqbd.OptionWarning, match="repair"):
+        eq = solve_quadratic(g, -QT.identity() - r @ g, r, general=True, repair=True, tol=1e-5)
+    assert (eq.G - g).norm() + (eq.R - r).norm() < 1e-5

@@ -1,8 +1,14 @@
+#include "core/unused_options.hpp"
 #include "equations/cyclic_reduction.hpp"
 #include "equations/markov.hpp"
 
 namespace qtqbd {
 namespace {
+
+// If G has a part that does not decay, a loose cut wears it away, and leaves a wrong G with a small
+// residual. Nothing rules that out for general blocks, so they are reduced to this tolerance at
+// least, where such a part runs into the band limit. Only their results are cut more loosely.
+constexpr double kLoosestGeneralTol = 1e-12;
 
 double symbol_drift(const Laurent& a) {
   double drift = 0;
@@ -25,6 +31,23 @@ bool level_is_recurrent(const QT& down, const QT& local, const QT& up, const Lim
   return rising - falling <= 1e-13 * (rising + falling);
 }
 
+// Whether exchanging level and phase gives blocks whose G is quasi-Toeplitz.
+bool swap_helps(const QT& down, const QT& local, const QT& up) {
+  const Laurent phase = down.symbol() + local.symbol() + up.symbol();
+  return phase.low() >= -1 && phase.high() <= 1 &&
+         classify(symbol_drift(phase), phase.wiener_norm()) == Recurrence::kPositive;
+}
+
+[[noreturn]] void throw_needs_limit_part(const QT& down, const QT& local, const QT& up) {
+  const double rising = up.symbol().sum();
+  const double falling = down.symbol().sum();
+  throw NotQuasiToeplitzError(
+      text("G is not quasi-Toeplitz: its symbol has g(1) = ", falling / rising,
+           " < 1, because far from phase 0 the level drifts up at rate ", rising - falling,
+           swap_helps(down, local, up) ? ". Swap level and phase, or pass" : ". Pass",
+           " extended=True to allow a limit part 1 vᵀ"));
+}
+
 // Throws unless G has the form asked for. Returns whether it has a limit part.
 bool needs_limit_part(const QT& down, const QT& local, const QT& up, const Options& options,
                       const Truncation& cut) {
@@ -36,14 +59,13 @@ bool needs_limit_part(const QT& down, const QT& local, const QT& up, const Optio
   const Recurrence interior = classify(rising - falling, rising + falling);
   if (interior == Recurrence::kNull) {
     throw NotQuasiToeplitzError(
-        "the level has zero drift far from phase 0, so the entries of G do not decay "
-        "geometrically. Swap level and phase; solve() needs no G and handles this case");
+        text("the level has zero drift far from phase 0, so the entries of G do not decay "
+             "geometrically. ",
+             swap_helps(down, local, up) ? "Swap level and phase. " : "",
+             "The stationary distribution of a chain needs no G: use its solve()"));
   }
   if (interior == Recurrence::kTransient && !options.extended) {
-    throw NotQuasiToeplitzError(
-        text("G is not quasi-Toeplitz: its symbol has g(1) = ", falling / rising,
-             " < 1, because far from phase 0 the level drifts up at rate ", rising - falling,
-             ". Swap level and phase, or pass extended=True to allow a limit part 1 vᵀ"));
+    throw_needs_limit_part(down, local, up);
   }
   if (std::abs(rising - falling) < 0.01 * (rising + falling)) {
     // g is singular where the discriminant vanishes, so both have the same band: refuse early.
@@ -56,6 +78,30 @@ bool needs_limit_part(const QT& down, const QT& local, const QT& up, const Optio
     }
   }
   return interior == Recurrence::kTransient && level_is_recurrent(down, local, up, cut.limits);
+}
+
+// General blocks may be the rates of a chain, with either sign. Then the theory of chains tells
+// whether G has a limit part. Of other blocks nothing is known, and none is looked for.
+bool general_needs_limit_part(const QT& down, const QT& local, const QT& up, const Options& options,
+                              const Truncation& cut) {
+  const double sign = local.symbol()[0] > 0 ? -1 : 1;
+  QT lower = sign * down;
+  QT middle = sign * local;
+  QT upper = sign * up;
+  const bool restarts = lower.has_limit() || middle.has_limit() || upper.has_limit();
+  const double rising = upper.symbol().sum();
+  const double falling = lower.symbol().sum();
+  if (!restarts && classify(rising - falling, rising + falling) != Recurrence::kTransient) {
+    return false;
+  }
+  try {
+    make_generator({{"local", &middle}, {"down", &lower}, {"up", &upper}}, false, false);
+    if (!level_is_recurrent(lower, middle, upper, cut.limits)) return false;
+  } catch (const Error&) {
+    return false;
+  }
+  if (!restarts && !options.extended) throw_needs_limit_part(lower, middle, upper);
+  return true;
 }
 
 // The largest absolute row sum of down + local G + up G² over rows 0, 1, 2, 4, ... out to where the
@@ -80,13 +126,20 @@ QuadraticSolution<QT> solve_quadratic(const QT& down, const QT& local, const QT&
   QuadraticSolution<QT> eq;
   eq.report.method = checked_method(options, {"cr"});
   require_choice("shift", options.shift, {"auto", "none", "right"});
-  QtAlgebra algebra(options);
-  const Truncation& cut = algebra.truncation();
+  const Truncation cut = QtAlgebra(options).truncation();
+  Options reduction = options;
+  if (options.general && options.tol) reduction.tol = std::min(*options.tol, kLoosestGeneralTol);
+  QtAlgebra algebra(reduction);
   QT lower = down;
   QT middle = local;
   QT upper = up;
   bool shift = false;
-  if (!options.general) {
+  if (options.general) {
+    warn_of_unused(options, "general blocks, which are taken as they stand",
+                   {Option::kShift, Option::kTol, Option::kMaxIter, Option::kCallback,
+                    Option::kExtended, Option::kGeneral, Option::kLimits});
+    shift = general_needs_limit_part(down, local, up, options, cut) && options.shift != "none";
+  } else {
     eq.discrete = is_discrete(local);
     make_generator({{"local", &middle}, {"down", &lower}, {"up", &upper}}, eq.discrete,
                    options.repair);
@@ -104,11 +157,18 @@ QuadraticSolution<QT> solve_quadratic(const QT& down, const QT& local, const QT&
     middle = middle + upper * q;
     eq.report.shift = "right";
   }
-  const QT k = cyclic_reduction(algebra, std::move(lower), std::move(middle), std::move(upper),
-                                options, eq.report);
+  QT k;
+  try {
+    k = cyclic_reduction(algebra, std::move(lower), std::move(middle), std::move(upper), reduction,
+                         eq.report);
+  } catch (const LimitError& error) {
+    if (!options.general || shift) throw;
+    throw LimitError(text(error.what(), ". G may not be quasi-Toeplitz: of general blocks, only ",
+                          "the rates of a chain, with either sign, can be given a limit part"));
+  }
   const QT sojourn = algebra.sojourn(k);
-  eq.G = multiply(sojourn, down, cut);
-  eq.R = multiply(up, sojourn, cut);
+  eq.G = product(sojourn, down, cut);
+  eq.R = product(up, sojourn, cut);
   eq.U = eq.discrete ? k + QT::identity() : k;
   eq.report.band = band_of(eq.G);
   eq.report.rank = rank_of(eq.G);
