@@ -75,3 +75,13 @@ def test_a_watcher_stops_a_solve_on_another_thread():
         with pytest.raises(TimeoutError):
             pool.submit(_core.call_watched, Watcher(), solve).result()
         assert_allclose(pool.submit(solve).result().mean(), [1, 1])
+
+
+def test_an_unused_option_is_reported_once_by_the_caller():
+    with pytest.warns(qtqbd.OptionWarning, match="max_rank") as caught:
+        table = sweep(
+            models.tandem, {"arrival": [0.5, 1, 1.5], "service": 2}, method="projection", max_rank=5
+        )
+    assert [warning.filename for warning in caught] == [__file__]
+    assert table["status"] == ["ok"] * 3
+    assert all("max_rank has no effect" in message for message in table["message"])
