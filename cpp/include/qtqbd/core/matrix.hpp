@@ -5,8 +5,18 @@
 
 // Eigen picks its allocator from the SIMD flags unless the alignment is fixed. A matrix allocated
 // under one setting and freed under another corrupts the heap, so both sides use the widest.
+//
+// The definition is for the whole program. The linker keeps one copy of each Eigen function, so
+// every object that uses Eigen needs it, even one that shares no matrix with qtqbd. Where that
+// cannot be arranged, build qtqbd with the CMake option QTQBD_ISOLATE_EIGEN.
 static_assert(EIGEN_MAX_ALIGN_BYTES == 64,
-              "compile with -DEIGEN_MAX_ALIGN_BYTES=64; the CMake target qtqbd::qtqbd sets it");
+              "compile the whole program with -DEIGEN_MAX_ALIGN_BYTES=64; the CMake target "
+              "qtqbd::qtqbd sets it for what links it");
+
+#ifdef QTQBD_EIGEN_MAJOR_VERSION
+static_assert(EIGEN_MAJOR_VERSION == QTQBD_EIGEN_MAJOR_VERSION,
+              "use the Eigen that qtqbd was built with: 3.4 and 5 allocate matrices differently");
+#endif
 
 namespace qtqbd {
 
