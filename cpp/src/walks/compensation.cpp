@@ -3,6 +3,7 @@
 #include "qtqbd/walks/compensation.hpp"
 
 #include "core/support.hpp"
+#include "core/unused_options.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 #include "walks/balance.hpp"
@@ -17,8 +18,15 @@ namespace {
 constexpr Index kLargestSquare = 32;
 
 // Terms this small beside the first are dropped. Terms this large would cancel.
-constexpr Real kNegligibleTerm = 1e-19L;
-constexpr Real kLargeTerm = 8;
+constexpr double kNegligibleTerm = 1e-19;
+constexpr double kLargeTerm = 8;
+
+// The square's condition number is below 1e13, so each pass of refinement gains 3 digits or more.
+constexpr int kPasses = 8;
+
+// Without a `tol` an error above the first draws a warning. Above the second there is no answer.
+constexpr double kWarn = 1e-7;
+constexpr double kUseless = 1e-3;
 
 void require_compensable(const Walk& walk) {
   const std::string refusal = "method \"compensation\" does not apply: ";
@@ -38,23 +46,23 @@ void require_compensable(const Walk& walk) {
 }
 
 // The largest value of a term outside the square of states below `side`.
-Real size_outside(const ProductTerm& term, Index side) {
-  return std::max({std::abs(term.at(side, 0)), std::abs(term.at(side, 1)),
-                   std::abs(term.at(0, side)), std::abs(term.at(1, side))});
+Wide size_outside(const ProductTerm& term, Index side) {
+  return std::max(
+      {abs(term.at(side, 0)), abs(term.at(side, 1)), abs(term.at(0, side)), abs(term.at(1, side))});
 }
 
 // How many terms matter outside the square, or 0 if they do not settle safely.
 Index terms_needed(const ProductSeries& series, Index side) {
-  const Real first = size_outside(series.terms[0], side);
+  const Wide first = size_outside(series.terms[0], side);
   Index needed = 1;
   for (Index k = 1; k < count(series.terms); ++k) {
-    const Real size = size_outside(series.terms[k], side);
+    const Wide size = size_outside(series.terms[k], side);
     // The second term lies on the other axis, where the first may be far smaller.
     if (k > 1 && size > kLargeTerm * std::max(first, size_outside(series.terms[1], side))) return 0;
     if (size > kNegligibleTerm * first) needed = k + 1;
   }
   const ProductTerm& last = series.terms.back();
-  const bool ended = series.complete || std::abs(last.root[0] * last.root[1]) < 1e-100;
+  const bool ended = series.complete || abs(last.root[0] * last.root[1]) < 1e-100;
   return needed < count(series.terms) || ended ? needed : 0;
 }
 
@@ -62,7 +70,7 @@ struct Fit {
   Index side = 4;
   std::vector<std::vector<ProductTerm>> terms;  // of each series, those that matter
   Matrix square;
-  std::vector<Real> factors;
+  std::vector<Wide> factors;
 };
 
 Fit choose_square(const std::vector<ProductSeries>& all) {
@@ -75,19 +83,27 @@ Fit choose_square(const std::vector<ProductSeries>& all) {
     }
     if (fit.terms.size() == all.size()) return fit;
   }
-  throw ConvergenceError("the compensation series converge too slowly; use method \"projection\"");
+  throw ConvergenceError(
+      "the compensation series converge too slowly; solve by method \"projection\"");
 }
 
-// One column for each unknown, and one row for the balance of each state up to `side`.
-Matrix balance_equations(const Lattice& lattice, const Fit& fit) {
+// The flow into or out of the state of one equation, for a unit of one unknown.
+struct Flow {
+  Index equation = 0;
+  Index unknown = 0;
+  Wide size;
+};
+
+// One equation for the balance of each state up to `side`.
+std::vector<Flow> balance_equations(const Lattice& lattice, const Fit& fit) {
   const Index side = fit.side;
-  Matrix a = Matrix::Zero((side + 1) * (side + 1), side * side + count(fit.terms));
-  const auto spread = [&](Index n1, Index n2, Index unknown, double p) {
+  std::vector<Flow> flows;
+  const auto spread = [&](Index n1, Index n2, Index unknown, const Wide& p) {
     for (const Move& move : lattice(n1, n2)) {
-      const double flow = p * move.rate * lattice.clock(1, 1);
-      if (std::max(n1, n2) <= side) a(n1 * (side + 1) + n2, unknown) -= flow;
+      const Wide flow = p * move.rate * lattice.clock(1, 1);
+      if (std::max(n1, n2) <= side) flows.push_back({n1 * (side + 1) + n2, unknown, -flow});
       if (std::max(n1 + move.d1, n2 + move.d2) > side) continue;
-      a((n1 + move.d1) * (side + 1) + n2 + move.d2, unknown) += flow;
+      flows.push_back({(n1 + move.d1) * (side + 1) + n2 + move.d2, unknown, flow});
     }
   };
   for (Index n1 = 0; n1 <= side + 1; ++n1) {
@@ -97,51 +113,72 @@ Matrix balance_equations(const Lattice& lattice, const Fit& fit) {
         continue;
       }
       for (Index s = 0; s < count(fit.terms); ++s) {
-        Real value = 0;
-        for (const ProductTerm& term : fit.terms[s]) value += term.at(n1, n2);
-        spread(n1, n2, side * side + s, static_cast<double>(value * fit.factors[s]));
+        Wide value;
+        for (const ProductTerm& term : fit.terms[s]) value = value + term.at(n1, n2);
+        spread(n1, n2, side * side + s, value * fit.factors[s]);
       }
     }
   }
-  return a;
+  return flows;
 }
 
-// Least squares, with the sum of the unknown flows fixed at 1, and one step of refinement.
-void solve_square(const Lattice& lattice, Fit& fit) {
-  for (const auto& terms : fit.terms) fit.factors.push_back(1 / size_outside(terms[0], fit.side));
-  Matrix a = balance_equations(lattice, fit);
-  Vector scale(a.cols());
-  for (Index k = 0; k < a.cols(); ++k) a.col(k) *= scale[k] = unit_scale(max_abs(a.col(k)));
+// The fit with these values of the unknowns.
+Fit filled(const Lattice& lattice, Fit fit, const Vector& x) {
   const Index inside = fit.side * fit.side;
-  a = resized(a, a.rows() + 1, a.cols());
-  a.bottomLeftCorner(1, inside).setOnes();
-  const Range qr = orthonormal_range(a, 1e-13);
-  if (qr.basis.cols() < a.cols()) {
-    throw ConvergenceError(
-        "the compensation series are not independent; use method \"projection\"");
-  }
-  Vector x = Vector::Zero(a.cols());
-  for (int pass = 0; pass < 3; ++pass) {
-    Vector misfit(a.rows());
-    for (Index i = 0; i < a.rows(); ++i) {
-      Real sum = i + 1 == a.rows() ? 1 : 0;
-      for (Index k = 0; k < a.cols(); ++k) sum -= static_cast<Real>(a(i, k)) * x[k];
-      misfit[i] = static_cast<double>(sum);
-    }
-    x += solve(qr.coefficients, apply_left(misfit, qr.basis));
-  }
-  x = x.cwiseProduct(scale);
   fit.square = x.head(inside).reshaped(fit.side, fit.side).transpose();
   for (Index k = 0; k < inside; ++k) {
     if (lattice.unclock(k % fit.side, k / fit.side) == 0) fit.square(k) = 0;
   }
-  for (Index s = 0; s < count(fit.factors); ++s) fit.factors[s] *= x[inside + s];
+  for (Index s = 0; s < count(fit.factors); ++s) fit.factors[s] = fit.factors[s] * x[inside + s];
+  return fit;
+}
+
+// Least squares, with the sum of the unknown flows fixed at 1. Refinement in extended precision
+// keeps the digits of the small probabilities of light traffic. Returns the fit, and one that
+// holds the errors of its unknowns.
+std::array<Fit, 2> solve_square(const Lattice& lattice, Fit fit) {
+  for (const auto& terms : fit.terms) fit.factors.push_back(1 / size_outside(terms[0], fit.side));
+  const std::vector<Flow> flows = balance_equations(lattice, fit);
+  const Index inside = fit.side * fit.side;
+  const Index last = (fit.side + 1) * (fit.side + 1);
+  Matrix a = Matrix::Zero(last + 1, inside + count(fit.terms));
+  for (const Flow& flow : flows) a(flow.equation, flow.unknown) += static_cast<double>(flow.size);
+  Vector scale(a.cols());
+  for (Index k = 0; k < a.cols(); ++k) a.col(k) *= scale[k] = unit_scale(max_abs(a.col(k)));
+  a.bottomLeftCorner(1, inside).setOnes();
+  const Range qr = orthonormal_range(a, 1e-13);
+  if (qr.basis.cols() < a.cols()) {
+    throw ConvergenceError(
+        "the compensation series are not independent; solve by method \"projection\"");
+  }
+  const auto rounded = [](const std::vector<Wide>& values) {
+    Vector doubles(count(values));
+    for (Index k = 0; k < doubles.size(); ++k) doubles[k] = static_cast<double>(values[k]);
+    return doubles;
+  };
+  const Matrix undo = inverse(qr.coefficients);
+  std::vector<Wide> x(a.cols());
+  Vector change;
+  for (int pass = 0; pass < kPasses; ++pass) {
+    std::vector<Wide> misfit(a.rows());
+    misfit[last] = 1;
+    for (Index k = 0; k < inside; ++k) misfit[last] = misfit[last] - x[k] / scale[k];
+    for (const Flow& flow : flows) {
+      misfit[flow.equation] = misfit[flow.equation] - flow.size * x[flow.unknown];
+    }
+    change = apply(undo, apply_left(rounded(misfit), qr.basis)).cwiseProduct(scale);
+    for (Index k = 0; k < a.cols(); ++k) x[k] = x[k] + change[k];
+    if ((change.array().abs() <= kEps * rounded(x).array().abs()).all()) break;
+  }
+  const Vector values = rounded(x);
+  return {filled(lattice, fit, values),
+          filled(lattice, fit, 4 * (change.cwiseAbs() + kEps * values.cwiseAbs()))};
 }
 
 // Three groups of components: each term where n1 >= side, each term where n1 < side <= n2, and each
 // row of the square.
 std::array<Sequence, 2> factors_of(const Fit& fit) {
-  std::vector<std::pair<ProductTerm, Real>> terms;
+  std::vector<std::pair<ProductTerm, Wide>> terms;
   for (Index s = 0; s < count(fit.terms); ++s) {
     for (const ProductTerm& term : fit.terms[s]) terms.emplace_back(term, fit.factors[s]);
   }
@@ -172,7 +209,35 @@ std::array<Sequence, 2> factors_of(const Fit& fit) {
   return {Sequence(std::move(parts[0])), Sequence(std::move(parts[1]))};
 }
 
-CompensationSeries scaled_series(const std::vector<ProductTerm>& terms, int axis, Real factor) {
+Sequence absolute(const Sequence& sequence) {
+  Sequence::Parts parts = sequence.parts();
+  for (Matrix* part : {&parts.head, &parts.output, &parts.ratio}) *part = part->cwiseAbs();
+  return Sequence(std::move(parts));
+}
+
+// The relative error of the means if all of `errors` add up, with no term cancelling another.
+double error_of_means(const Fit& errors, double mass, const Vector& means) {
+  const auto [first, second] = factors_of(errors);
+  const std::array<Sequence, 2> sizes{absolute(first), absolute(second)};
+  double error = sizes[0].moment(0).dot(sizes[1].moment(0));
+  for (const int axis : {0, 1}) {
+    if (means[axis] == 0) continue;
+    error += sizes[axis].moment(1).dot(sizes[1 - axis].moment(0)) / std::abs(means[axis]);
+  }
+  return error / std::abs(mass);
+}
+
+void judge_error(double error, bool heavy, const Options& options, Report& report) {
+  if (error <= std::min(kUseless, options.tol.value_or(kWarn))) return;
+  const std::string finding =
+      text(heavy ? "the load is too near 1" : "the compensation series keep too few digits",
+           " for the accuracy wanted: the means may be off by a fraction of ", error);
+  if (!(error < kUseless)) throw LimitError(finding);
+  report.warnings.push_back(finding);
+}
+
+CompensationSeries scaled_series(const std::vector<ProductTerm>& terms, int axis,
+                                 const Wide& factor) {
   CompensationSeries series{axis == 0, Vector(count(terms)), Vector(count(terms)),
                             Vector(count(terms))};
   for (Index k = 0; k < count(terms); ++k) {
@@ -184,20 +249,19 @@ CompensationSeries scaled_series(const std::vector<ProductTerm>& terms, int axis
 }
 
 // A term that completes the horizontal equations forms an eigenvector with the one before it.
-void collect_modes(const ProductSeries& series, Real factor, Index side,
+void collect_modes(const ProductSeries& series, const Wide& factor, Index side,
                    std::vector<Compensation::Mode>& modes) {
   for (Index k = series.first_axis; k < count(series.terms); k += 2) {
     const ProductTerm& own = series.terms[k];
     const ProductTerm before = k > 0 ? series.terms[k - 1] : ProductTerm{};
-    const Real size =
-        std::max({std::abs(own.edge[0]), std::abs(own.amplitude), std::abs(before.amplitude)}) *
-        (own.edge[0] < 0 ? -1 : 1);
-    const auto real = [](Real x) { return static_cast<double>(x); };
+    const Wide size = std::max({abs(own.edge[0]), abs(own.amplitude), abs(before.amplitude)}) *
+                      (own.edge[0] < 0 ? -1 : 1);
+    const auto real = [](const Wide& x) { return static_cast<double>(x); };
     modes.push_back({real(own.root[0]),
                      real(own.edge[0] / size),
                      {real(own.root[1]), real(before.root[1])},
                      {real(own.amplitude / size), real(before.amplitude / size)},
-                     real(factor * size * std::pow(own.root[0], side - 1))});
+                     real(factor * size * ProductTerm{own.root, 1, {}}.at(side, 1))});
   }
 }
 
@@ -213,9 +277,12 @@ Compensation::Compensation(const Walk& walk, const Options& options)
 Distribution Compensation::solve_series(const Walk& walk, const Options& options) {
   require_compensable(walk);
   const Lattice lattice = require_solvable(diagnose(Lattice(walk))).lattice;
-  const std::vector<ProductSeries> all = product_series(lattice);
-  Fit fit = choose_square(all);
-  solve_square(lattice, fit);
+  warn_of_unused(options, "method \"compensation\"", {Option::kTol});
+  const std::array<double, 2> decay = exact_decay_rates(lattice).value_or(std::array{1.0, 1.0});
+  const double rounding = 4 * OrientedWalk{lattice, 0, decay}.rounding_error();
+  if (!(rounding < kUseless)) throw LimitError("the load is too near 1 for this method");
+  const std::vector<ProductSeries> all = product_series(lattice, decay);
+  const auto [fit, errors] = solve_square(lattice, choose_square(all));
   corner_ = fit.side;
   auto [first, second] = factors_of(fit);
   const double mass = first.moment(0).dot(second.moment(0));
@@ -231,19 +298,11 @@ Distribution Compensation::solve_series(const Walk& walk, const Options& options
   });
 
   pi.quality.report.method = "compensation";
-  pi.quality.decay_rates = exact_decay_rates(lattice);
-  const double rounding = OrientedWalk{lattice, 0, pi.decay_rates()}.rounding_error();
-  // A starting root near 1 is nearly a double root.
-  const double roots = static_cast<double>(std::numeric_limits<Real>::epsilon()) *
-                       std::pow(rounding / (4 * kEps), 2);
-  pi.quality.error_estimate = 4 * rounding + roots + relative_to_means(kEps / 16, pi);
-  if (!(pi.quality.error_estimate < 1e-3))
-    throw LimitError("the load is too near 1 for this method");
-  if (pi.quality.error_estimate > options.tol.value_or(1e-7)) {
-    pi.quality.report.warnings.push_back(
-        text("the load is too near 1 for the accuracy wanted: the ",
-             "means may be off by a fraction of ", pi.quality.error_estimate));
-  }
+  pi.quality.decay_rates = decay;
+  const double cancellation = error_of_means(errors, mass, pi.mean());
+  pi.quality.error_estimate = rounding + cancellation;
+  judge_error(pi.quality.error_estimate, rounding > std::max(cancellation, 1e-13), options,
+              pi.quality.report);
   check_balance(lattice, options, pi);
   return pi;
 }

@@ -7,6 +7,45 @@ namespace {
 
 constexpr Index kMostTerms = 1000;
 
+// A difference below this fraction of its operands is rounding noise, and has no sign.
+constexpr double kNoise = 1e-28;
+
+// The decay rates are found in double precision. Their logarithms are right to this fraction at
+// every load that the method takes, and those below kLeastDecay count as 0.
+constexpr double kDecaySlack = 1e-2;
+constexpr double kLeastDecay = 1e-80;
+
+// Rates of changing n2 by -1, 0 and 1, each with the weight a^(1 - d1).
+struct Weighted {
+  Wide fall, stay, rise;
+};
+
+// The moves of one face, as polynomials in a.
+class Face {
+ public:
+  explicit Face(const Moves& moves) {
+    for (const Move& move : moves) {
+      Wide& rate = rates_[move.d2 + 1][1 - move.d1];
+      rate = rate + move.rate;
+      rates_[1][1] = rates_[1][1] - move.rate;
+      if (move.d1 > 0) east_ = east_ + move.rate;
+      if (move.d1 < 0) west_ = west_ + move.rate;
+    }
+  }
+
+  Weighted at(const Wide& a) const {
+    const auto value = [&](const std::array<Wide, 3>& p) { return p[0] + a * (p[1] + a * p[2]); };
+    return {value(rates_[0]), value(rates_[1]), value(rates_[2])};
+  }
+
+  // (fall + stay + rise) / (1 - a).
+  Wide deflated_sum(const Wide& a) const { return east_ - west_ * a; }
+
+ private:
+  std::array<std::array<Wide, 3>, 3> rates_;
+  Wide east_, west_;
+};
+
 // The balance equations along the horizontal axis, for probabilities proportional to a^n1.
 // Let Q[k] and H[k] be the interior's and the axis's rates of changing n2 by k, with weights
 // a^(1 - d1). For e at n2 = 0 and c b^(n2 - 1) above it, the equations at n2 = 0, 1 and beyond are
@@ -15,118 +54,148 @@ class Axis {
  public:
   explicit Axis(const Lattice& lattice) : interior_(lattice(1, 1)), edge_(lattice(1, 0)) {}
 
-  // The root b of smaller modulus.
-  Real partner(Real a) const {
-    const Real linear = -weigh(interior_, 0, a) / a;
-    const Real constant = weigh(interior_, 1, a) / (a * a);
-    const Real discriminant = linear * linear - 4 * constant * weigh(interior_, -1, a);
-    return 2 * a * constant / (linear + std::sqrt(std::max<Real>(discriminant, 0)));
+  // The equations for one value of a.
+  struct Equations {
+    Weighted q, h;
+    Wide b;            // the root of smaller modulus
+    Wide pivot;        // Q[0] + Q[-1] b
+    Wide determinant;  // of the first two
+
+    // (e, c) for a starting root.
+    std::array<Wide, 2> start() const {
+      const bool first = abs(h.stay) + abs(q.fall) > abs(h.rise) + abs(pivot);
+      return first ? std::array{q.fall, -h.stay} : std::array{pivot, -h.rise};
+    }
+
+    // (e, c) that make up for the product with the other root and amplitude `c`.
+    std::array<Wide, 2> compensate(const Wide& other, const Wide& c) const {
+      const Wide top = -c * q.fall;
+      const Wide bottom = -c * (q.stay + q.fall * other);
+      return {(top * pivot - q.fall * bottom) / determinant,
+              (h.stay * bottom - h.rise * top) / determinant};
+    }
+  };
+
+  Equations at(const Wide& a) const {
+    const Weighted q = interior_.at(a);
+    const Weighted h = edge_.at(a);
+    const Wide gap = sqrt(q.stay * q.stay - 4 * q.rise * q.fall);
+    const Wide pivot = (q.stay - a.sign() * gap) / 2;
+    const Wide determinant =
+        a > 0.5 ? (1 - a) * pivot * deflated(a, q, h) : difference(h.stay * pivot, q.fall * h.rise);
+    return {q, h, -q.rise / pivot, pivot, determinant};
   }
 
-  // The values of a for which one product solves all three equations.
-  std::vector<Real> starting_roots() const {
-    std::vector<Real> roots;
-    for (const Real sign : {1.0L, -1.0L}) {
-      // The grid is dense near 0 and near 1, as light and heavy traffic need.
-      const auto point = [&](Real u) { return sign / (1 + std::exp(u)); };
-      const auto positive = [&](Real u) { return determinant(point(u)) > 0; };
-      bool before = positive(-30);
-      for (int k = -59; k < 160; ++k) {
-        if (positive(k / 2.0L) == before) continue;
-        Real low = (k - 1) / 2.0L;
-        Real high = k / 2.0L;
-        for (int step = 0; step < 64; ++step) {
-          const Real middle = (low + high) / 2;
-          (positive(middle) == before ? low : high) = middle;
+  // The values of a, of modulus below `bound`, for which one product solves all three equations.
+  // There is at most one of each sign, so repeated squaring is grid enough to bracket it.
+  std::vector<Wide> starting_roots(double bound) const {
+    std::vector<Wide> roots;
+    for (const double sign : {1.0, -1.0}) {
+      const auto side = [&](const Wide& size) { return at(sign * size).determinant.sign(); };
+      double outer = bound;
+      int before = side(outer);
+      for (double inner = bound * bound; inner > 0; inner *= inner) {
+        const int now = side(inner);
+        if (now == 0) continue;
+        if (now == -before) {
+          Wide low = inner;
+          Wide high = outer;
+          for (int step = 0; step < 120; ++step) {
+            const Wide middle = sqrt(low * high);
+            (side(middle) == now ? low : high) = middle;
+          }
+          roots.push_back(sign * low);
         }
-        roots.push_back(point(low));
-        before = !before;
+        outer = inner;
+        before = now;
       }
     }
     return roots;
   }
 
-  // (e, c) for a starting root.
-  std::array<Real, 2> start(Real a) const {
-    const auto [top, bottom] = equations(a, partner(a));
-    const bool first =
-        std::abs(top[0]) + std::abs(top[1]) > std::abs(bottom[0]) + std::abs(bottom[1]);
-    return first ? std::array{top[1], -top[0]} : std::array{bottom[1], -bottom[0]};
-  }
-
-  // (e, c) that make up for the product with the other root `b` and amplitude `c`.
-  std::array<Real, 2> compensate(Real a, Real b, Real c) const {
-    const auto [top, bottom] = equations(a, partner(a));
-    const Real top_error = -c * top[1];
-    const Real bottom_error = -c * equations(a, b)[1][1];
-    return {(top_error * bottom[1] - top[1] * bottom_error) / determinant(a),
-            (top[0] * bottom_error - bottom[0] * top_error) / determinant(a)};
-  }
-
  private:
-  static Real weigh(const Moves& moves, Index d2, Real a) {
-    Real sum = 0;
-    for (const Move& move : moves) {
-      if (move.d2 == d2) sum += move.rate * (move.d1 > 0 ? 1 : move.d1 == 0 ? a : a * a);
-      if (d2 == 0) sum -= move.rate * a;
-    }
-    return sum;
+  static Wide difference(const Wide& x, const Wide& y) {
+    return abs(x - y) < kNoise * abs(x) ? Wide() : x - y;
   }
 
-  std::array<std::array<Real, 2>, 2> equations(Real a, Real b) const {
-    const Real falling = weigh(interior_, -1, a);
-    return {{{weigh(edge_, 0, a), falling},
-             {weigh(edge_, 1, a), weigh(interior_, 0, a) + falling * b}}};
+  // The determinant is pivot (H[0] + H[1] g), where g is the smaller root of Q[-1] + Q[0] g +
+  // Q[1] g². When n2 drifts down that vanishes at a = 1, and in heavy traffic the root sought is
+  // close by. This is (H[0] + H[1] g) / (1 - a) with the division done in the formulas: y = 1 - g
+  // solves Q[1] y² + descent y + (1 - a) sum = 0.
+  Wide deflated(const Wide& a, const Weighted& q, const Weighted& h) const {
+    const Wide x = 1 - a;
+    const Wide sum = interior_.deflated_sum(a);
+    const Wide descent = q.fall - q.rise - x * sum;
+    const Wide gap = sqrt(descent * descent - 4 * q.rise * x * sum);
+    const Wide y_over_x =
+        descent.sign() > 0 ? -2 * sum / (descent + gap) : (gap - descent) / (2 * q.rise * x);
+    return difference(edge_.deflated_sum(a), h.rise * y_over_x);
   }
 
-  Real determinant(Real a) const {
-    const auto [top, bottom] = equations(a, partner(a));
-    return top[0] * bottom[1] - top[1] * bottom[0];
-  }
-
-  Moves interior_, edge_;
+  Face interior_, edge_;
 };
 
-ProductSeries grow(const std::array<Axis, 2>& axes, int axis, Real root) {
+ProductSeries grow(const std::array<Axis, 2>& axes, int axis, Wide root) {
   ProductSeries series{axis, {}, false};
-  std::array<Real, 2> weights = axes[axis].start(root);
-  while (count(series.terms) < kMostTerms && std::isfinite(weights[0] + weights[1])) {
+  Axis::Equations equations = axes[axis].at(root);
+  std::array<Wide, 2> weights = equations.start();
+  while (count(series.terms) < kMostTerms && (weights[0] + weights[1]).is_finite()) {
     ProductTerm term;
     term.root[axis] = root;
-    term.root[1 - axis] = axes[axis].partner(root);
+    term.root[1 - axis] = equations.b;
     term.edge[axis] = weights[0];
     term.amplitude = weights[1];
     series.terms.push_back(term);
-    const Real old = std::exchange(root, term.root[1 - axis]);
-    series.complete = root == 0 || term.amplitude == 0;
-    if (series.complete || std::abs(root) < 1e-150) break;
+    const Wide old = std::exchange(root, equations.b);
+    series.complete = root.sign() == 0 || term.amplitude.sign() == 0;
+    if (series.complete || abs(root) < 1e-150) break;
     axis = 1 - axis;
-    weights = axes[axis].compensate(root, old, term.amplitude);
+    equations = axes[axis].at(root);
+    weights = equations.compensate(old, term.amplitude);
   }
   return series;
 }
 
-Real integer_power(Real x, Index n) {
-  Real result = 1;
-  for (; n > 0; n /= 2, x *= x) result *= n % 2 == 1 ? x : 1;
+// Some term must decay as slowly as the marginal does, or else a series is missing.
+void require_decay(const std::vector<ProductSeries>& all, int axis, double decay) {
+  if (decay < kLeastDecay) return;
+  const double least = std::pow(decay, 1 + kDecaySlack);
+  for (const ProductSeries& series : all) {
+    for (const ProductTerm& term : series.terms) {
+      if (abs(term.root[axis]) > least) return;
+    }
+  }
+  throw ConvergenceError(text("no compensation series decays at the rate ", decay, " of n",
+                              axis + 1, "; solve by method \"projection\""));
+}
+
+Wide integer_power(Wide x, Index n) {
+  Wide result = 1;
+  for (; n > 0; n /= 2, x = x * x) {
+    if (n % 2 == 1) result = result * x;
+  }
   return result;
 }
 
 }  // namespace
 
-Real ProductTerm::at(Index n1, Index n2) const {
-  const Real weight = n2 == 0 ? edge[0] : n1 == 0 ? edge[1] : amplitude;
+Wide ProductTerm::at(Index n1, Index n2) const {
+  const Wide& weight = n2 == 0 ? edge[0] : n1 == 0 ? edge[1] : amplitude;
   return weight * integer_power(root[0], n1 - 1) * integer_power(root[1], n2 - 1);
 }
 
-std::vector<ProductSeries> product_series(const Lattice& lattice) {
+std::vector<ProductSeries> product_series(const Lattice& lattice,
+                                          const std::array<double, 2>& decay) {
   const std::array<Axis, 2> axes{Axis(lattice), Axis(lattice.swapped())};
   std::vector<ProductSeries> all;
   for (const int axis : {0, 1}) {
-    for (const Real root : axes[axis].starting_roots()) all.push_back(grow(axes, axis, root));
+    // No term can decay more slowly than the marginal.
+    const double bound = std::pow(std::max(decay[axis], kLeastDecay), 1 - kDecaySlack);
+    for (const Wide& root : axes[axis].starting_roots(bound)) all.push_back(grow(axes, axis, root));
   }
-  std::sort(all.begin(), all.end(), [](const ProductSeries& a, const ProductSeries& b) {
-    return std::abs(a.terms[0].root[0]) > std::abs(b.terms[0].root[0]);
+  for (const int axis : {0, 1}) require_decay(all, axis, decay[axis]);
+  std::stable_sort(all.begin(), all.end(), [](const ProductSeries& a, const ProductSeries& b) {
+    return abs(a.terms[0].root[0]) > abs(b.terms[0].root[0]);
   });
   return all;
 }

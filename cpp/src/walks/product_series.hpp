@@ -2,20 +2,20 @@
 #pragma once
 
 #include "walks/lattice.hpp"
+#include "walks/wide.hpp"
 
 namespace qtqbd {
 
-using Real = long double;  // coefficients grow past the range of a double
-
 /// Adds amplitude root[0]^(n1 - 1) root[1]^(n2 - 1) in the interior, edge[0] root[0]^(n1 - 1) on
 /// the horizontal axis, and edge[1] root[1]^(n2 - 1) on the vertical one.
+/// Along a series the roots shrink, and the weights grow, past the range of a double.
 struct ProductTerm {
-  std::array<Real, 2> root{};
-  Real amplitude = 0;
-  std::array<Real, 2> edge{};
+  std::array<Wide, 2> root{};
+  Wide amplitude;
+  std::array<Wide, 2> edge{};
 
   /// Not for the origin.
-  Real at(Index n1, Index n2) const;
+  Wide at(Index n1, Index n2) const;
 };
 
 /// Term k makes the sum so far satisfy the equations of axis (first_axis + k) % 2, where axis 0 is
@@ -26,7 +26,9 @@ struct ProductSeries {
   bool complete = false;  ///< it ended at a root 0, so nothing was cut off
 };
 
-/// One series for each starting pair of the walk.
-std::vector<ProductSeries> product_series(const Lattice& lattice);
+/// One series for each starting pair of the walk, given the exact decay rates of its marginals.
+/// Throws ConvergenceError if the series do not decay at those rates.
+std::vector<ProductSeries> product_series(const Lattice& lattice,
+                                          const std::array<double, 2>& decay);
 
 }  // namespace qtqbd

@@ -18,7 +18,8 @@ struct CompensationSeries {
 
 class Compensation {
  public:
-  /// Throws InvalidModelError, naming the step, for a walk outside this class.
+  /// Throws InvalidModelError, naming the step, for a walk outside this class. Of the options only
+  /// `tol` is used: an error estimate above it draws a warning.
   explicit Compensation(const Walk& walk, const Options& options = {});
 
   const Distribution& distribution() const { return distribution_; }
