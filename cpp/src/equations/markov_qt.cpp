@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <optional>
 
 #include "core/support.hpp"
 #include "equations/markov.hpp"
@@ -12,12 +13,17 @@ namespace {
 // Entries rebuilt from compressed factors are off by about this much, relative to the matrix.
 constexpr double kEntryNoise = 64 * kEps;
 
-void require_nonnegative(const QT& a, const std::string& name, bool except_diagonal) {
+struct Entry {
+  Index row = 0;
+  Index col = 0;
+  double value = 0;
+};
+
+std::optional<Entry> negative_entry(const QT& a, bool except_diagonal) {
   const double floor = -kEntryNoise * a.magnitude();
+  std::optional<Entry> found;
   const auto check = [&](double entry, Index i, Index j) {
-    if (entry >= floor || (except_diagonal && i == j)) return;
-    throw InvalidModelError(text(name, "[", i, ", ", j, "] is ", entry,
-                                 ", but rates and probabilities cannot be negative"));
+    if (!found && entry < floor && !(except_diagonal && i == j)) found = Entry{i, j, entry};
   };
   // From this row on, symbol and limit part show as they are.
   const Index far =
@@ -28,6 +34,20 @@ void require_nonnegative(const QT& a, const std::string& name, bool except_diago
   for (Index j = 0; j < corner.cols(); ++j) {
     for (Index i = 0; i < corner.rows(); ++i) check(corner(i, j), i, j);
   }
+  return found;
+}
+
+bool is_negated_generator(const std::vector<Named<QT>>& blocks) {
+  Matrix near(0, 1);
+  double far = 0;
+  for (const auto& [name, block] : blocks) {
+    if (negative_entry(-1.0 * *block, block == blocks[0].block)) return false;
+    const Columns sums = block->row_sums();
+    add_padded(near, sums.decaying);
+    far += sums.constant[0];
+  }
+  const double slack = kRepairSlack * blocks[0].block->magnitude();
+  return std::abs(far) <= slack && ((near.array() + far).abs() <= slack).all();
 }
 
 Vector diagonal_of(const QT& a, Index size) {
@@ -59,7 +79,13 @@ void make_generator(const std::vector<Named<QT>>& blocks, bool discrete, bool re
   double size = 0;
   std::string names;
   for (const auto& [name, block] : blocks) {
-    require_nonnegative(*block, name, block == &local && !discrete);
+    if (const auto entry = negative_entry(*block, block == &local && !discrete)) {
+      throw InvalidModelError(is_negated_generator(blocks)
+                                  ? negated_generator_message(blocks[0].name)
+                                  : text(name, "[", entry->row, ", ", entry->col, "] is ",
+                                         entry->value,
+                                         ", but rates and probabilities cannot be negative"));
+    }
     const Columns sums = block->row_sums();
     add_padded(near, sums.decaying);
     far += sums.constant[0];
