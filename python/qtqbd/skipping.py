@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from . import _core
+from ._block_rows import block_row, boundary_column, boundary_row, boundary_rows, phases_of
 from ._chain import Chain, optional_levels, optional_matrix
-from ._convert import Array, MatrixLike, as_integer, as_list, as_matrices
+from ._convert import Array, MatrixLike, as_integer
 from .distribution import Distribution
 from .quadratic import Iterated
 from .settings import Report, Settings
@@ -53,9 +54,11 @@ class MG1(_SkippingChain):
     Parameters
     ----------
     blocks
-        A₋₁, A₀, A₁, ...: rates or probabilities. Numbers stand for 1 x 1 blocks.
+        A₋₁, A₀, A₁, ...: rates or probabilities, as a list or side by side in one matrix. Numbers
+        stand for 1 x 1 blocks.
     boundary
-        B₀, B₁, ..., from level 0 to the levels 0, 1, .... The default is A₋₁ + A₀, A₁, ....
+        B₀, B₁, ..., from level 0 to the levels 0, 1, ..., in either form. The default is
+        A₋₁ + A₀, A₁, .... For the default of SMCSolver and BuTools, pass ``blocks`` again.
     boundary_down
         From level 1 to 0. The default is A₋₁; it is needed if level 0 has another size.
     levels
@@ -81,9 +84,10 @@ class MG1(_SkippingChain):
         levels: int | None = None,
         repair: bool = False,
     ) -> None:
+        repeating = block_row(blocks, "blocks")
         super().__init__(
-            blocks=as_matrices(blocks, "blocks"),
-            boundary=as_matrices(boundary, "boundary"),
+            blocks=repeating,
+            boundary=boundary_row(boundary, "boundary", phases_of(repeating)),
             boundary_down=optional_matrix(boundary_down, "boundary_down"),
             levels=optional_levels(levels),
             repair=repair,
@@ -108,10 +112,11 @@ class GM1(_SkippingChain):
     Parameters
     ----------
     blocks
-        A₁, A₀, A₋₁, ...: rates or probabilities.
+        A₁, A₀, A₋₁, ...: rates or probabilities, as a list or side by side in one matrix.
     boundary
-        B₀, B₋₁, ..., to level 0 from the levels 0, 1, .... Each missing one is the sum of the
-        blocks that would lead to level 0 or below.
+        B₀, B₋₁, ..., to level 0 from the levels 0, 1, ...: a list, or one matrix with them on top
+        of each other or side by side. Each missing one is the sum of the blocks that would lead to
+        level 0 or below.
     boundary_up
         From level 0 to 1. The default is A₁; it is needed if level 0 has another size.
     levels, repair
@@ -130,9 +135,10 @@ class GM1(_SkippingChain):
         levels: int | None = None,
         repair: bool = False,
     ) -> None:
+        repeating = block_row(blocks, "blocks")
         super().__init__(
-            blocks=as_matrices(blocks, "blocks"),
-            boundary=as_matrices(boundary, "boundary"),
+            blocks=repeating,
+            boundary=boundary_column(boundary, "boundary", phases_of(repeating)),
             boundary_up=optional_matrix(boundary_up, "boundary_up"),
             levels=optional_levels(levels),
             repair=repair,
@@ -152,9 +158,11 @@ class NonSkipFree(_SkippingChain):
     Parameters
     ----------
     blocks
-        For the jumps ``-max_down``, ``-max_down + 1``, ...: rates or probabilities.
+        For the jumps ``-max_down``, ``-max_down + 1``, ...: rates or probabilities, as a list or
+        side by side in one matrix.
     boundary
         ``boundary[i][j]`` leads from level i to level j. Elsewhere a jump below 0 ends at 0.
+        The blocks of a row may stand side by side, and such rows on top of each other.
     levels, repair
         As for `MG1`.
     """
@@ -171,11 +179,11 @@ class NonSkipFree(_SkippingChain):
         levels: int | None = None,
         repair: bool = False,
     ) -> None:
-        rows = enumerate(as_list(boundary, "boundary"))
+        repeating = block_row(blocks, "blocks")
         super().__init__(
-            blocks=as_matrices(blocks, "blocks"),
+            blocks=repeating,
             max_down=as_integer(max_down, "max_down"),
-            boundary=[as_matrices(row, f"boundary[{n}]") for n, row in rows],
+            boundary=boundary_rows(boundary, "boundary", phases_of(repeating)),
             levels=optional_levels(levels),
             repair=repair,
         )

@@ -136,6 +136,7 @@ class ModelFile:
             known = [*self.keys, "model"]
             named = _unique((match_name(key, known, "key"), value) for key, value in table.items())
             self.parameters = {key: self._convert(value, key) for key, value in named.items()}
+            self._split_blocks()
 
     @staticmethod
     def _take_kind(table: dict[str, Any]) -> str:
@@ -175,13 +176,21 @@ class ModelFile:
             self._loaded[path] = load_blocks(path)
         arrays = self._loaded[path]
         if variable or len(arrays) != 1:
-            value = arrays[match_name(variable or key, arrays, f"variable of {name}")]
-        else:
-            (value,) = arrays.values()
-        side_by_side = key in ("blocks", "boundary", "D") and isinstance(value, np.ndarray)
-        if side_by_side and value.ndim == 2 and value.size and value.shape[1] % len(value) == 0:
-            return np.hsplit(value, value.shape[1] // len(value))
+            return arrays[match_name(variable or key, arrays, f"variable of {name}")]
+        (value,) = arrays.values()
         return value
+
+    def _split_blocks(self) -> None:
+        """Makes lists of square blocks that stand side by side, so that an index names a block."""
+        phases = None
+        for key in ("D", "blocks") + ("boundary",) * (self.kind != "non_skip_free"):
+            value = self.parameters.get(key)
+            if isinstance(value, np.ndarray) and value.ndim == 2 and value.size:
+                rows, cols = value.shape
+                if cols % rows == 0 and phases in (None, rows):
+                    value = self.parameters[key] = np.hsplit(value, cols // rows)
+            if isinstance(value, list | np.ndarray) and len(value) > 0:
+                phases = len(value[0]) if isinstance(value[0], list | np.ndarray) else 1
 
     def build(self, changes: dict[str, Any] | None = None) -> Any:
         parameters = self.parameters | (changes or {})
