@@ -78,6 +78,31 @@ def test_repair(run):
 
 
 @pytest.mark.parametrize(
+    ("arguments", "unused"),
+    [
+        ("solve jackson.toml --repair", "--repair"),
+        ("check walk.toml --repair", "--repair"),
+        ("sweep jackson.toml --vary arrival=1 --repair", "--repair"),
+        ("sweep jackson.toml --vary arrival=0.5 --vary arrival=1", "--vary arrival"),
+        ("sweep jackson.toml --vary arrival[0]=0.5 --vary arrival=1", "--vary arrival[0]"),
+        ("solve jackson.toml --save out --csv out", "--save"),
+        ("solve jackson.toml --save=", "--save"),
+        ("--cmake-dir solve jackson.toml", "the command solve"),
+    ],
+)
+def test_options_without_effect_warn(run, arguments, unused):
+    code, out, err = run(*arguments.split())
+    assert (code, bool(out)) == (0, True)
+    assert err.startswith(f"qtqbd: warning: {unused} has no effect")
+
+
+def test_options_with_effect_are_quiet(run):
+    varied = "--vary arrival=0.5 --vary arrival[0]=1"
+    assert run("solve", "qbd.toml", "--repair", "--tol", "1e-9", "--csv", "a.csv")[::2] == (0, "")
+    assert run("sweep", "jackson.toml", *varied.split())[::2] == (0, "")
+
+
+@pytest.mark.parametrize(
     ("arguments", "code", "cause"),
     [
         ("solve gone.toml", 2, "cannot read"),

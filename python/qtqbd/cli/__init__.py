@@ -30,7 +30,7 @@ def _parser() -> argparse.ArgumentParser:
 
     model = argparse.ArgumentParser(add_help=False)
     model.add_argument("model", metavar="MODEL", help="a TOML or JSON file")
-    model.add_argument("--repair", action="store_true", help="recompute rounded diagonals")
+    model.add_argument("--repair", action="store_true", help="mend sums that rounding left off")
     model.add_argument("--json", action="store_true", help="print JSON")
     solver = argparse.ArgumentParser(add_help=False, parents=[model])
     solver.add_argument("--method", default="auto", help="such as projection, qt or cr")
@@ -69,20 +69,24 @@ def _tell(kind: str, message: object) -> None:
     print(f"qtqbd: {kind}: {printable(str(message))}", file=sys.stderr)
 
 
+def _print_cmake_dir(arguments: argparse.Namespace) -> int:
+    if "run" in arguments:
+        commands.warn_of_unused(f"the command {arguments.run.__name__}", "after --cmake-dir")
+    print(Path(_core.__file__).parent / "lib" / "cmake" / "qtqbd")
+    return 0
+
+
 def main(argv: list[str] | None = None) -> int:
     parser = _parser()
     arguments = parser.parse_args(argv)
-    if arguments.cmake_dir:
-        print(Path(_core.__file__).parent / "lib" / "cmake" / "qtqbd")
-        return 0
-    if "run" not in arguments:
+    if "run" not in arguments and not arguments.cmake_dir:
         parser.print_help(sys.stderr)
         return INVALID
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default")
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
-            code: int = arguments.run(arguments)
+            code: int = (_print_cmake_dir if arguments.cmake_dir else arguments.run)(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return 130

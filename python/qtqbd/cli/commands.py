@@ -11,10 +11,11 @@ import numpy as np
 
 from .. import sweeps
 from ..distribution import Distribution
-from ..errors import InvalidModelError, LimitError
+from ..errors import InvalidModelError, LimitError, OptionWarning
 from ..files.model import ModelFile, match_name
 from ..files.storage import save
 from ..files.text import atomic_write, parse_number
+from ..settings import warn
 from .output import (
     FAILED,
     UNSTABLE,
@@ -29,6 +30,24 @@ _CSV_TAIL = 1e-12
 _CSV_ROWS = 1_000_000
 
 
+def warn_of_unused(option: str, reason: str) -> None:
+    warn([f"{option} has no effect {reason}"], OptionWarning)
+
+
+def _warn_of_shared_outputs(arguments: Namespace) -> None:
+    written: dict[Path, str] = {}
+    for option in ("plot", "save", "csv"):  # in the order of writing
+        name = getattr(arguments, option, None)
+        if not name:
+            if name is not None:
+                warn_of_unused(f"--{option}", "with an empty file name")
+        elif (option, name) != ("csv", "-"):
+            target = Path(name).resolve()
+            if target in written:
+                warn_of_unused(f"--{written[target]}", f"because --{option} writes the same file")
+            written[target] = option
+
+
 def _read(arguments: Namespace) -> ModelFile:
     outputs = [getattr(arguments, name, None) for name in ("csv", "plot", "save")]
     if arguments.json and outputs[0] == "-":
@@ -37,9 +56,12 @@ def _read(arguments: Namespace) -> ModelFile:
         picture_format(outputs[1])
     if Path(arguments.model).resolve() in [Path(name).resolve() for name in outputs if name]:
         raise InvalidModelError("an output would overwrite the model file")
+    _warn_of_shared_outputs(arguments)
     file = ModelFile(arguments.model)
     if arguments.repair and "repair" in file.keys:
         file.parameters["repair"] = True
+    elif arguments.repair:
+        warn_of_unused("--repair", f"on a {file.kind} model, which has no sums to get right")
     return file
 
 
@@ -47,7 +69,9 @@ def _marginal_columns(pi: Distribution) -> dict[str, Any]:
     marginals = [pi.marginal(axis) for axis in (0, 1)]
     last = max(marginal.isf(_CSV_TAIL) for marginal in marginals)
     if last >= _CSV_ROWS:
-        raise LimitError(f"the table would be past the limit of {_CSV_ROWS} rows; use --save")
+        raise LimitError(
+            f"the table would be past the limit of {_CSV_ROWS} rows; use --save in place of --csv"
+        )
     k = np.arange(last + 1)
     columns = {"k": k}
     for axis, marginal in enumerate(marginals, 1):
@@ -113,7 +137,8 @@ def _replaced(value: Any, index: tuple[int, ...], number: float) -> Any:
 
 def sweep(arguments: Namespace) -> int:
     file = _read(arguments)
-    grid, places = {}, {}
+    grid: dict[str, list[float]] = {}
+    places: dict[str, tuple[str, tuple[int, ...]]] = {}
     for text in arguments.vary:
         parts = re.fullmatch(r"([\w-]+)((?:\[ *-?\d+(?: *, *-?\d+)* *\])*)=(.*)", text.strip())
         if parts is None:
@@ -121,9 +146,12 @@ def sweep(arguments: Namespace) -> int:
                 f"--vary: {text!r} is not like arrival=1,2 or service[0]=2:3:11"
             )
         key = match_name(parts[1], file.keys, "key")
-        grid[key + parts[2]] = _values(parts[3])
-        places[key + parts[2]] = key, tuple(map(int, re.findall(r"-?\d+", parts[2])))
-        _replaced(file.parameters.get(key), places[key + parts[2]][1], 0)
+        index = tuple(map(int, re.findall(r"-?\d+", parts[2])))
+        for name, (other, entry) in places.items():
+            if other == key and entry[: len(index)] == index:
+                warn_of_unused(f"--vary {name}", f"before --vary {text}, which sets it again")
+        grid[key + parts[2]], places[key + parts[2]] = _values(parts[3]), (key, index)
+        _replaced(file.parameters.get(key), index, 0)
 
     def model(**point: float) -> Any:
         changes = dict(file.parameters)

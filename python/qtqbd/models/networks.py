@@ -8,7 +8,7 @@ from collections.abc import Callable
 from itertools import product
 
 from ..walk import Steps
-from ._parameters import Pair, both, positive_integer, probability, rate
+from ._parameters import Pair, both, probability, rate, require_finite_total, server_count
 from .measures import Accounting, Network, ShortestQueueDistribution
 
 
@@ -42,7 +42,8 @@ def jackson(
     a1, a2 = both(rate, arrival, "arrival")
     s1, s2 = both(rate, service, "service")
     p, q = both(probability, routing, "routing")
-    c1, c2 = both(positive_integer, servers, "servers")
+    c1, c2 = both(server_count, servers, "servers")
+    require_finite_total(arrival=a1 + a2, service=s1 * c1 + s2 * c2)
 
     def rates(n1: int, n2: int) -> Steps:
         busy1, busy2 = s1 * min(n1, c1), s2 * min(n2, c2)
@@ -72,6 +73,7 @@ def shortest_queue(arrival: float, service: float) -> Network:
     `ShortestQueueDistribution`, which also gives the real lengths.
     """
     a, s = rate(arrival, "arrival"), rate(service, "service")
+    require_finite_total(arrival=a, service=2 * s)
 
     def rates(shorter: int, gap: int) -> Steps:
         if gap == 0:
@@ -87,6 +89,7 @@ def fork_join(arrival: float, service: Pair) -> Network:
     n1 and n2 count the tasks at each server, so there are max(n1, n2) jobs.
     """
     a, (s1, s2) = rate(arrival, "arrival"), both(rate, service, "service")
+    require_finite_total(arrival=a, service=s1 + s2)
     return _network(
         lambda n1, n2: {(1, 1): a, (-1, 0): s1 * n1, (0, -1): s2 * n2}, Accounting(a, (1, 1, -1))
     )
@@ -100,7 +103,9 @@ def coupled_processors(arrival: Pair, service: Pair, alone: Pair | None = None) 
     """
     a1, a2 = both(rate, arrival, "arrival")
     s1, s2 = both(rate, service, "service")
+    require_finite_total(arrival=a1 + a2, service=s1 + s2)
     f1, f2 = both(rate, s1 + s2 if alone is None else alone, "alone")
+    require_finite_total(arrival=a1 + a2, **{"service" if alone is None else "alone": max(f1, f2)})
 
     def rates(n1: int, n2: int) -> Steps:
         served = {(-1, 0): n1 * (s1 if n2 else f1), (0, -1): n2 * (s2 if n1 else f2)}
@@ -115,6 +120,7 @@ def preemptive_priority(arrival: Pair, service: Pair) -> Network:
     n1 counts the jobs of high priority, and n2 those of low priority.
     """
     s1, s2 = both(rate, service, "service")
+    require_finite_total(arrival=sum(both(rate, arrival, "arrival")), service=max(s1, s2))
     return coupled_processors(arrival, (s1, 0), alone=(s1, s2))
 
 
