@@ -30,8 +30,8 @@ void bind_distributions(py::module_& m) {
       .def("sf", py::overload_cast<Points>(&Marginal::sf, py::const_), Compute())
       .def("ppf", &Marginal::ppf, Compute())
       .def("isf", &Marginal::isf, Compute())
-      .def("mean", &Marginal::mean)
-      .def("var", &Marginal::var)
+      .def("mean", &Marginal::mean, Compute())
+      .def("var", &Marginal::var, Compute())
       .def("mixed_with", &Marginal::mixed_with, Compute());
 
   py::class_<Distribution>(m, "Distribution")
@@ -40,8 +40,8 @@ void bind_distributions(py::module_& m) {
       .def("pmf", py::overload_cast<Points, Points>(&Distribution::pmf, py::const_), Compute())
       .def("grid", &Distribution::grid, Compute())
       .def("box", &Distribution::box, Compute())
-      .def("mean", &Distribution::mean)
-      .def("cov", &Distribution::cov)
+      .def("mean", &Distribution::mean, Compute())
+      .def("cov", &Distribution::cov, Compute())
       .def("marginal", &Distribution::marginal, Compute())
       .def("total", &Distribution::total, Compute())
       .def("weighted_mean",
@@ -67,6 +67,18 @@ py::class_<Chain> bind_chain(py::module_& m, const char* name) {
   py::class_<Chain> chain(m, name);
   chain.def("validate", py::overload_cast<const Chain&, const Options&>(&validate), Compute());
   chain.def("solve", [](const Chain& c, const Options& o) { return solve(c, o); }, Compute());
+  if constexpr (!std::is_same_v<Chain, Qbd<QT>>) {
+    chain.def(
+        "require_stationary",
+        [](const Chain& c, const Options& o) {
+          if constexpr (std::is_same_v<Chain, Tree>) {
+            solve(c, o);
+          } else {
+            require_stationary(c, o);
+          }
+        },
+        Compute());
+  }
   return chain;
 }
 
@@ -87,9 +99,10 @@ py::class_<Qbd<Block>> bind_qbd(py::module_& m, const char* name) {
 void bind_chains(py::module_& m) {
   bind_distributions(m);
   bind_qbd<Matrix>(m, "DenseQbd")
-      .def("drift", [](const Qbd<Matrix>& c, const Options& o) { return to_dict(drift(c, o)); })
+      .def("drift", [](const Qbd<Matrix>& c,
+                       const Options& o) { return to_dict(unlocked([&] { return drift(c, o); })); })
       .def("mean_first_passage", &mean_first_passage, Compute())
-      .def("solve_poisson", &solve_poisson, Compute());
+      .def("poisson_table", &poisson_table, Compute());
   bind_qbd<QT>(m, "QtQbd")
       .def(
           "stability",

@@ -43,7 +43,7 @@ class Chain(Summarized):
     def stability(self) -> Stability:
         """Whether there is a unique stationary distribution, and why."""
         try:
-            self._build().solve(self._options())
+            self._build().require_stationary(self._options())
         except UnstableError as error:
             return Stability(False, str(error))
         return Stability(True, "the chain is positive recurrent.")

@@ -9,7 +9,9 @@ from ._convert import Array, as_matrices, as_real
 from .settings import make_options
 
 
-def toeplitz_expm(blocks: Any, t: float = 1.0, method: str = "taylor") -> Array:
+def toeplitz_expm(
+    blocks: Any, t: float = 1.0, method: str = "taylor", *, repair: bool = False
+) -> Array:
     """The first block row of exp(t T), for an upper block triangular block Toeplitz T.
 
     Parameters
@@ -18,6 +20,8 @@ def toeplitz_expm(blocks: Any, t: float = 1.0, method: str = "taylor") -> Array:
         The first block row of T. Entries off the diagonal are rates, and rows sum to at most 0.
     method
         "taylor" (with scaling and squaring), "epsilon-circulant" or "embedding" (in a circulant).
+    repair
+        Recompute the diagonal where rounding has left a row sum slightly above 0.
 
     Returns
     -------
@@ -29,4 +33,5 @@ def toeplitz_expm(blocks: Any, t: float = 1.0, method: str = "taylor") -> Array:
     array([0.3679, 0.3679, 0.1839])
     """
     row = as_matrices(blocks, "blocks")
-    return np.array(_core.toeplitz_exponential(row, as_real(t, "t"), make_options({}, method)))
+    options = make_options({}, method, repair=repair)
+    return np.array(_core.toeplitz_exponential(row, as_real(t, "t"), options))

@@ -187,8 +187,15 @@ class QBD(Chain):
         """
         rows = [as_vector(row, f"q[{n}]") for n, row in enumerate(as_list(q, "q"))]
         size = len(rows) if levels is None else as_integer(levels, "levels")
-        x: list[Array] = self._dense("poisson").solve_poisson(rows, size, centered, self._options())
-        return np.array(x) if len({len(row) for row in x}) == 1 else x
+        x: Array = self._dense("poisson").poisson_table(rows, size, centered, self._options()).T
+        widths = [len(block) for block in self.boundary_local[:size]]
+        rest = x[len(widths) :, : len(self.local)]
+        distinct = {*widths, *[len(self.local)] * (len(rest) > 0)}
+        if len(distinct) == 1:
+            return np.ascontiguousarray(x[:, : distinct.pop()])
+        return [
+            x[n, : widths[n]] if n < len(widths) else rest[n - len(widths)] for n in range(size)
+        ]
 
     def balance_residual(
         self, candidate: Distribution | QT | ArrayLike, norm: str = "inf"

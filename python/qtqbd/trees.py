@@ -112,7 +112,12 @@ class Extinction(Iterated):
 
 
 def extinction(
-    death: ArrayLike, birth: MatrixLike, method: str = "newton", **settings: Unpack[Settings]
+    death: ArrayLike,
+    birth: MatrixLike,
+    method: str = "newton",
+    *,
+    repair: bool = False,
+    **settings: Unpack[Settings],
 ) -> Extinction:
     """The least solution of ``x = death + birth (x ⊗ x)``: extinction in a Markovian binary tree.
 
@@ -125,6 +130,8 @@ def extinction(
         replaced by two of the types j and k.
     method
         "newton", "perron" (fastest near criticality) or "fixed-point".
+    repair
+        Recompute ``death`` if rounding has left the row sums slightly off.
 
     Examples
     --------
@@ -135,4 +142,5 @@ def extinction(
     if splits.ndim == 3:
         splits = splits.reshape(len(splits), -1)
     parts = as_vector(death, "death"), as_matrix(splits, "birth")
-    return Extinction._from_core(_core.extinction(*parts, make_options(settings, method)))
+    options = make_options(settings, method, repair=repair)
+    return Extinction._from_core(_core.extinction(*parts, options))

@@ -1,5 +1,7 @@
 #include "chains/band.hpp"
 
+#include "chains/tails.hpp"
+#include "core/memory.hpp"
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
@@ -7,24 +9,27 @@
 namespace qtqbd {
 namespace {
 
-// A recurrence with a longer memory is tabulated, since its companion matrix would be too large.
-constexpr Index kLargestCompanion = 1024;
+using Visitor = std::function<void(Index, const Matrix&)>;
 
 // Calls visit(target, block) for each jump out of a level.
-void for_each_jump(const Band& band, Index level,
-                   const std::function<void(Index, const Matrix&)>& visit) {
-  const bool irregular = level < count(band.boundary);
-  const BlockRow& row = irregular ? band.boundary[level] : band.repeating;
+void for_each_jump(const Band& band, Index level, const Visitor& visit) {
+  const bool full = level < count(band.boundary);
+  const Landing* landing =
+      !full && level < band.irregular() ? &band.landings[level - count(band.boundary)] : nullptr;
+  const BlockRow& row = full ? band.boundary[level] : band.repeating;
+  if (landing != nullptr) visit(0, landing->ground);
   for (Index k = 0; k < count(row.blocks); ++k) {
-    const Index target = row.first + k + (irregular ? 0 : level);
-    visit(band.levels ? std::min(target, *band.levels - 1) : target, row.blocks[k]);
+    const Index target = row.first + k + (full ? 0 : level);
+    if (landing != nullptr && target <= 0) continue;
+    visit(band.levels ? std::min(target, *band.levels - 1) : target,
+          landing != nullptr && target == level ? landing->local : row.blocks[k]);
   }
+  InterruptScope::check();
 }
 
 // No jump is longer than this, and all irregular levels lie below it.
 Index reach(const Band& band) {
-  Index size =
-      std::max(count(band.boundary), band.repeating.first + count(band.repeating.blocks) - 1);
+  Index size = std::max(band.irregular(), band.rise());
   for (const BlockRow& row : band.boundary)
     size = std::max(size, row.first + count(row.blocks) - 1);
   return size;
@@ -39,27 +44,47 @@ Index state_offset(const Band& band, Index level) {
 Level<Matrix> group(const Band& band, const std::array<Index, 4>& edges) {
   std::array<Index, 4> offsets{};
   for (int k = 0; k < 4; ++k) offsets[k] = state_offset(band, edges[k]);
-  // The last group of a bounded chain can be up to twice as large as the others.
-  if (offsets[2] - offsets[1] > (band.levels ? 2 : 1) * kLargestGroup) {
-    throw LimitError(text("the longest jump times the number of phases is past the limit of ",
-                          kLargestGroup, " for grouping levels"));
+  std::array<Matrix, 3> blocks;
+  for (int k = 0; k < 3; ++k) {
+    blocks[k].setZero(offsets[2] - offsets[1], offsets[k + 1] - offsets[k]);
+    InterruptScope::check();
   }
-  Matrix rates = Matrix::Zero(offsets[2] - offsets[1], offsets[3] - offsets[0]);
   for (Index level = edges[1]; level < edges[2]; ++level) {
     for_each_jump(band, level, [&](Index target, const Matrix& block) {
-      rates.block(state_offset(band, level) - offsets[1], state_offset(band, target) - offsets[0],
-                  block.rows(), block.cols()) += block;
+      if (block.isZero(0)) return;
+      const int k = target < edges[1] ? 0 : target < edges[2] ? 1 : 2;
+      blocks[k].block(state_offset(band, level) - offsets[1],
+                      state_offset(band, target) - offsets[k], block.rows(), block.cols()) += block;
     });
   }
-  return {rates.leftCols(offsets[1] - offsets[0]),
-          rates.middleCols(offsets[1] - offsets[0], rates.rows()),
-          rates.rightCols(offsets[3] - offsets[2])};
+  // Jumps that end where they began have cancelled against the diagonal, with rounding.
+  blocks[1].diagonal().setZero();
+  blocks[1].diagonal() = -(row_sums(blocks[0]) + row_sums(blocks[1]) + row_sums(blocks[2]));
+  return {std::move(blocks[0]), std::move(blocks[1]), std::move(blocks[2])};
+}
+
+// Refuses groups that are too large, or that the memory will not hold.
+void require_room(const Band& band, Index size, Index groups) {
+  const Index m = band.phases(1);
+  if (!band.levels) {
+    require_groups(size, m, kWorkingBlocks + 8);
+    return;
+  }
+  // The last group takes the remainder too, and can be up to twice as large as the others.
+  const Index last = *band.levels - (groups - 1) * size;
+  if (last * m > 2 * kLargestGroup) require_groups(std::max(size, (last + 1) / 2), m, 0);
+  // Each depth of halving keeps six blocks for each of up to two lengths.
+  const double spans = groups > 4 ? 12 * std::log2(static_cast<double>(groups - 3)) : 0;
+  const double others = 9 * static_cast<double>(std::min<Index>(groups - 1, 4)) + spans;
+  require_memory(5 * std::pow(last * m, 2) + others * std::pow(size * m, 2),
+                 text("grouping ", std::min(size, last), " levels of ", m, " phases"));
 }
 
 // Groups of `size` levels. The last of a bounded chain takes the remainder too.
 Ladder<Matrix> grouped(const Band& band, Index size) {
   Ladder<Matrix> ladder;
   const Index groups = band.levels ? std::max<Index>(1, *band.levels / size) : 5;
+  require_room(band, size, groups);
   const auto edge = [&](Index g) {
     return g >= groups ? band.levels.value_or(g * size) : std::max<Index>(0, g) * size;
   };
@@ -67,9 +92,7 @@ Ladder<Matrix> grouped(const Band& band, Index size) {
     return group(band, {edge(g - 1), edge(g), edge(g + 1), edge(g + 2)});
   };
   for (Index g = 0; g < std::min<Index>(2, groups); ++g) ladder.bottom.push_back(level(g));
-  Band unbounded = band;
-  unbounded.levels.reset();
-  ladder.repeating = group(unbounded, {size, 2 * size, 3 * size, 4 * size});
+  if (groups > 4) ladder.repeating = level(2);
   if (!band.levels) return ladder;
   ladder.levels = groups;
   for (Index g = std::max<Index>(2, groups - 2); g < groups; ++g) ladder.top.push_back(level(g));
@@ -78,90 +101,96 @@ Ladder<Matrix> grouped(const Band& band, Index size) {
 
 // The first `levels` levels, one in each column, from the vectors of the groups.
 Matrix ungrouped(const Band& band, const Matrix& groups, Index size, Index levels) {
-  Matrix p = Matrix::Zero(std::max(band.phases(0), band.phases(1)), levels);
+  const Index width = std::max(band.phases(0), band.phases(1));
+  require_memory(static_cast<double>(width * levels), "a table of all levels");
+  Matrix p(width, levels);
   for (Index n = 0; n < levels; ++n) {
     const Index g = std::min(n / size, groups.cols() - 1);
+    p.col(n).setZero();
     p.col(n).head(band.phases(n)) =
         groups.col(g).segment(state_offset(band, n) - state_offset(band, g * size), band.phases(n));
+    if (n % 4096 == 0) InterruptScope::check();
   }
   return p;
 }
 
-}  // namespace
-
-void add_recurrence_term(Matrix& p, Index from, Index n, const std::vector<Matrix>& weights) {
-  const Index m = weights[0].rows();
-  for (Index j = 1; j <= std::min(count(weights), n - from); ++j) {
-    gemm(1, transposed(weights[j - 1]), p.col(n - j).head(m), 1, p.col(n).head(m));
-  }
-  InterruptScope::check();
-}
-
-Sequence continue_recurrence(Matrix head, const std::vector<Matrix>& weights) {
-  const Index m = weights[0].rows();
-  const Index memory = count(weights);
-  if (m * memory > kLargestCompanion && memory > 1) {
-    const double negligible = 1e-40 * head.sum();
-    while (head.rightCols(memory).sum() > negligible) {
-      const Index known = head.cols();
-      require_storage(8 * head.rows(), known);
-      head = resized(head, head.rows(), known + known / 2);
-      for (Index n = known; n < head.cols(); ++n) add_recurrence_term(head, 0, n, weights);
-    }
-    return Sequence::finite(std::move(head));
-  }
-  // The state is the latest `memory` terms, newest first.
-  Vector start(m * memory);
-  Matrix ratio = Matrix::Zero(m * memory, m * memory);
-  for (Index j = 0; j < memory; ++j) {
-    start.segment(j * m, m) = head.col(head.cols() - 1 - j).head(m);
-    ratio.block(j * m, 0, m, m) = weights[j];
-  }
-  ratio.topRightCorner(m * (memory - 1), m * (memory - 1)).setIdentity();
-  return Sequence({head.leftCols(head.cols() - 1),
-                   start,
-                   ratio,
-                   resized(identity(m), m * memory, head.rows()),
-                   {}});
-}
-
-Distribution solve_band(const Band& band, const Options& options) {
-  const Index size = reach(band);
-  const Distribution by_groups = solve_ladder(grouped(band, size), options);
-  const Sequence& groups = by_groups.factor(0);
-  const auto levels = [&] {
-    if (band.levels) {
-      return Sequence::finite(ungrouped(band, groups.parts().head, size, *band.levels));
-    }
-    // The first level of a group follows from the group before it. The rows repeat, so the same
-    // weights give every later level from the ones before it.
-    const Index m = band.phases(1);
-    std::vector<Matrix> weights;
-    const Index rise = band.repeating.first + count(band.repeating.blocks) - 1;
-    for (Index j = 1; j <= std::max<Index>(1, rise); ++j) {
-      weights.emplace_back(groups.parts().ratio.block((size - j) * m, 0, m, m));
-    }
-    return continue_recurrence(ungrouped(band, groups.range(0, 2), size, 2 * size), weights);
-  };
-  Distribution pi = level_distribution(levels());
-  pi.quality = by_groups.quality;
-  pi.quality.report.notes.push_back(text("levels were grouped by ", size));
-  if (!band.levels) check_balance(band, options, pi);
+Distribution solve_bounded_band(const Band& band, Index size, const Options& options) {
+  const Ladder<Matrix> ladder = grouped(band, size);
+  Quality quality;
+  const Sequence groups = solve_and_check_bounded(ladder, options, quality);
+  const Index filled = groups.head_length();
+  const Index levels = filled == ladder.levels ? band.levels.value_or(0) : filled * size;
+  Sequence p = Sequence::finite(ungrouped(band, groups.parts().head, size, levels));
+  Sequence phases = Sequence::finite(identity(p.width()));
+  Distribution pi(std::move(p), std::move(phases));
+  pi.quality = std::move(quality);
   return pi;
 }
 
+// The first level of a group follows from the group before it. The rows repeat, so the same weights
+// give every later level from the ones before it.
+Distribution solve_unbounded_band(const Band& band, Index size, const Options& options) {
+  Quality quality;
+  const Sequence::Parts groups = solve_unbounded(grouped(band, size), options, quality).parts;
+  const Index m = band.phases(1);
+  std::vector<Matrix> weights;
+  for (Index j = 1; j <= std::max<Index>(1, band.rise()); ++j) {
+    weights.emplace_back(groups.ratio.block((size - j) * m, 0, m, m));
+  }
+  Matrix first_two = resized(groups.head, groups.head.rows(), 2);
+  first_two.col(1).head(groups.start.size()) = groups.start;
+  Distribution pi = level_distribution(
+      continue_recurrence(ungrouped(band, first_two, size, 2 * size), std::move(weights), quality));
+  pi.quality = std::move(quality);
+  check_balance(band, options, pi);
+  return pi;
+}
+
+}  // namespace
+
+Distribution solve_band(const Band& band, const Options& options) {
+  const Index size = reach(band);
+  Distribution pi = band.levels ? solve_bounded_band(band, size, options)
+                                : solve_unbounded_band(band, size, options);
+  pi.quality.report.notes.push_back(text("levels were grouped by ", size));
+  return pi;
+}
+
+void require_one_class(const Band& band) { require_one_class(grouped(band, reach(band))); }
+
 void check_balance(const Band& band, const Options& options, Distribution& pi) {
   const Index checked = reach(band) + 2;
-  const Index sources = checked + count(band.boundary);
+  const Index sources = checked + band.irregular();
   const Matrix p = pi.factor(0).range(0, sources);
   Matrix net = Matrix::Zero(p.rows(), checked);
   double largest_flow = 1e-300;
+  const auto add_flow = [&](Index level, Index target, const Matrix& block) {
+    const auto from = p.col(level).head(block.rows());
+    if (target == level) largest_flow = std::max(largest_flow, -from.dot(block.diagonal()));
+    if (target < checked) gemm(1, transposed(block), from, 1, net.col(target).head(block.cols()));
+  };
+  const Index full = count(band.boundary);
+  const BlockRow& row = band.repeating;
   for (Index level = 0; level < sources; ++level) {
-    for_each_jump(band, level, [&](Index target, const Matrix& block) {
-      const auto from = p.col(level).head(block.rows());
-      if (target == level) largest_flow = std::max(largest_flow, -from.dot(block.diagonal()));
-      if (target < checked) gemm(1, transposed(block), from, 1, net.col(target).head(block.cols()));
-    });
+    if (level < full) {
+      for_each_jump(band, level,
+                    [&](Index to, const Matrix& block) { add_flow(level, to, block); });
+    } else if (level < band.irregular()) {
+      add_flow(level, 0, band.landings[level - full].ground);
+      add_flow(level, level, band.landings[level - full].local);
+    } else {
+      add_flow(level, level, row.blocks[-row.first]);
+    }
+  }
+  // Each other jump, from all levels at once.
+  const Index m = band.phases(1);
+  for (Index k = 0; k < count(row.blocks); ++k) {
+    const Index jump = row.first + k;
+    const Index from = std::max(full, 1 - jump);
+    const Index size = std::min(sources, checked - jump) - from;
+    if (jump == 0 || size <= 0 || row.blocks[k].isZero(0)) continue;
+    gemm(1, transposed(row.blocks[k]), p.block(0, from, m, size), 1,
+         net.block(0, from + jump, m, size));
     InterruptScope::check();
   }
   pi.quality.residual = norm_inf(net.transpose());

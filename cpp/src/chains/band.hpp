@@ -11,27 +11,31 @@ struct BlockRow {
   std::vector<Matrix> blocks;
 };
 
+/// A level that follows the repeating row, except on its way to level 0.
+struct Landing {
+  Matrix ground;  ///< to level 0, in place of all jumps to 0 or below
+  Matrix local;   ///< with the diagonal that goes with it
+};
+
 struct Band {
-  std::vector<BlockRow>
-      boundary;        ///< at least all levels that the repeating row would leave below 0
-  BlockRow repeating;  ///< `first` is relative to the level
+  std::vector<BlockRow> boundary;  ///< levels 0, 1, ..., in full
+  std::vector<Landing> landings;   ///< the next levels, as far as the repeating row reaches 0
+  BlockRow repeating;              ///< `first` is relative to the level
   std::optional<Index> levels;
 
+  Index irregular() const { return static_cast<Index>(boundary.size() + landings.size()); }
+  /// The longest jump up in the repeating row.
+  Index rise() const { return repeating.first + static_cast<Index>(repeating.blocks.size()) - 1; }
   Index phases(Index level) const {
-    return (level < static_cast<Index>(boundary.size()) ? boundary[level] : repeating)
-        .blocks[0]
-        .rows();
+    return (level == 0 ? boundary[0] : repeating).blocks[0].rows();
   }
 };
 
 /// Groups levels until the chain is a quasi-birth-death process, solves that, and ungroups.
 Distribution solve_band(const Band& band, const Options& options);
 
-/// Continues the columns of `head` by p[n] = sum of p[n - j] weights[j - 1].
-Sequence continue_recurrence(Matrix head, const std::vector<Matrix>& weights);
-
-/// Appends term n of that recurrence, from the terms `from` to n - 1, to column n of p.
-void add_recurrence_term(Matrix& p, Index from, Index n, const std::vector<Matrix>& weights);
+/// Throws ReducibleError unless a band with finitely many levels has one closed class.
+void require_one_class(const Band& band);
 
 /// Sets and judges the residual, over the irregular levels and some beyond.
 void check_balance(const Band& band, const Options& options, Distribution& pi);

@@ -1,5 +1,6 @@
 #include "chains/ladder.hpp"
 
+#include "core/graph.hpp"
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
@@ -48,8 +49,9 @@ class LadderBuilder {
 
   Ladder<Block> build() {
     if (std::max(count(chain_.boundary_up), count(chain_.boundary_down)) > boundary_) {
-      throw InvalidModelError(text("boundary_up and boundary_down can have no more blocks than ",
-                                   "there are boundary levels, which is ", boundary_));
+      throw InvalidModelError(text(
+          count(chain_.boundary_up) > boundary_ ? "boundary_up" : "boundary_down",
+          " can have no more blocks than ", "there are boundary levels, which is ", boundary_));
     }
     if (!chain_.levels && (chain_.top_local || chain_.top_up || chain_.top_down)) {
       throw InvalidModelError("a top boundary needs a number of levels");
@@ -93,15 +95,24 @@ class LadderBuilder {
   Level<Block> checked(Source<Block> down, Source<Block> local, Source<Block> up,
                        const Block& below, const Block& above) {
     fit_shapes(down, local, up, below, above);
-    if (!discrete_) discrete_ = is_discrete(local.block);
     std::vector<Named<Block>> blocks{{local.name, &local.block}};
     for (Source<Block>* side : {&down, &up}) {
       if (!side->name.empty()) blocks.push_back({side->name, &side->block});
     }
-    // A default boundary only regroups the repeating row, which has passed the check already.
-    const bool at_an_end = down.name.empty() || up.name.empty();
-    const bool regrouped = at_an_end && !(down.given || local.given || up.given);
-    make_generator(blocks, *discrete_, repair_ || regrouped);
+    if constexpr (std::is_same_v<Block, Matrix>) {
+      const bool repeating = !discrete_;
+      if (repeating) discrete_ = is_discrete(blocks);
+      const Vector slack = repeating ? inherited_slack(blocks, *discrete_) : Vector();
+      make_generator(blocks, *discrete_, repair_, slack_);
+      if (repeating) slack_ = slack;
+    } else {
+      if (!discrete_) discrete_ = is_discrete(local.block);
+      // A default boundary only regroups the repeating row, which has passed the check already.
+      const bool at_an_end = down.name.empty() || up.name.empty();
+      const bool regrouped = at_an_end && !(down.given || local.given || up.given);
+      make_generator(blocks, *discrete_, repair_ || regrouped);
+    }
+    InterruptScope::check();
     return {std::move(down.block), std::move(local.block), std::move(up.block)};
   }
 
@@ -109,6 +120,7 @@ class LadderBuilder {
   bool repair_;
   Index boundary_;
   std::optional<bool> discrete_;  // as the repeating level has it
+  Vector slack_;                  // what the repeating level passes on to the others
 };
 
 }  // namespace
@@ -120,6 +132,60 @@ Ladder<Matrix> make_ladder(const Qbd<Matrix>& chain, bool repair) {
 Ladder<QT> make_ladder(const Qbd<QT>& chain, bool repair) {
   if (chain.levels) throw InvalidModelError("levels needs dense blocks; swap level and phase");
   return LadderBuilder<QT>(chain, repair).build();
+}
+
+bool holds_for_ever(const Matrix& local, const Matrix& up, const std::vector<Index>& phases) {
+  if (local.rows() != up.cols()) return false;
+  Vector outside = Vector::Ones(local.rows());
+  outside(phases).setZero();
+  const Vector exits = apply(local, outside) + apply(up, outside);
+  return exits(phases).sum() == 0;
+}
+
+std::optional<Ladder<Matrix>> without_unreached_traps(const Ladder<Matrix>& ladder) {
+  const Index m = ladder.repeating.local.rows();
+  if (m == 0) return {};
+  // The levels above 0 that have the usual phases count as one. The others count as reached.
+  Ladder<Matrix> opened = ladder;
+  std::vector<Level<Matrix>*> usual;
+  Matrix links = Matrix::Zero(m, m);
+  Vector entered = Vector::Zero(m);
+  const auto add = [&](Level<Matrix>& level, Index n) {
+    const bool is_usual = n > 0 && level.local.rows() == m;
+    if (is_usual) {
+      usual.push_back(&level);
+      links += level.local.cwiseMax(0);
+    }
+    for (const Matrix* block : {&level.down, &level.up}) {
+      if (block->cols() != m || (n == 1 && block == &level.down)) continue;
+      if (is_usual) {
+        links += *block;
+      } else {
+        entered += block->colwise().sum().transpose();
+      }
+    }
+  };
+  for (Index n = 0; n < count(opened.bottom); ++n) add(opened.bottom[n], n);
+  add(opened.repeating, 2);
+  for (Level<Matrix>& level : opened.top) add(level, 2);
+  const Vector reached = reachable(links, entered);
+  Index landing = 0;
+  reached.maxCoeff(&landing);
+  const double rate = 1 / unit_scale(max_abs(ladder.repeating.local));
+  bool changed = false;
+  for (const std::vector<Index>& members : confining_classes(jumps_of(ladder.repeating), -1)) {
+    if (reached(members).sum() > 0 || holds_for_ever(ladder[0].local, ladder[0].up, members))
+      continue;
+    changed = true;
+    for (Level<Matrix>* level : usual) {
+      for (const Index i : members) {
+        level->down(i, landing < level->down.cols() ? landing : 0) += rate;
+        level->local(i, i) -= rate;
+      }
+    }
+  }
+  if (!changed) return {};
+  return opened;
 }
 
 }  // namespace qtqbd

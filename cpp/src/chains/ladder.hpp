@@ -35,20 +35,43 @@ Ladder<QT> make_ladder(const Qbd<QT>& chain, bool repair);
 
 inline Jumps jumps_of(const Level<Matrix>& level) { return {level.down, level.local, level.up}; }
 
-/// The stationary distribution.
-Distribution solve_ladder(const Ladder<Matrix>& ladder, const Options& options);
+/// Whether level 0, with these blocks within it and up from it, has the usual phases and never
+/// leaves the given ones. Then a chain that starts there is in them for ever.
+bool holds_for_ever(const Matrix& local, const Matrix& up, const std::vector<Index>& phases);
 
-/// The stationary vectors of a finite list of levels, up to one common factor.
-std::vector<Vector> solve_levels(const std::vector<Level<Matrix>>& levels);
+/// The same chain with a way down from the phases that would confine the level, but that no path
+/// from level 0 leads to. They have no mass either way. Empty if there are none.
+std::optional<Ladder<Matrix>> without_unreached_traps(const Ladder<Matrix>& ladder);
 
-/// One column for each level, of a chain with finitely many.
-Matrix solve_bounded(const Ladder<Matrix>& ladder, Report& report);
+/// Warns of the options that the solver for these levels has no use for.
+void warn_of_unused_by_chain(const Options& options, const std::optional<Index>& levels);
+
+/// The level vectors of an unbounded chain, up to a factor.
+struct Geometric {
+  Sequence::Parts parts;
+  Vector occupied;  ///< positive for the phases of `start` that have mass, however little
+};
+Geometric solve_unbounded(const Ladder<Matrix>& ladder, const Options& options, Quality& quality);
+
+/// One column for each level of a chain with finitely many, with total 1. Levels at the top that
+/// have no mass may be left out.
+Matrix solve_bounded(const Ladder<Matrix>& ladder, const Options& options, Report& report);
+
+/// Throws what solve_bounded would throw about the chain's classes, without filling in the levels.
+void require_one_class(const Ladder<Matrix>& ladder);
+
+/// The same as a sequence, with its error estimate and residual.
+Sequence solve_and_check_bounded(const Ladder<Matrix>& ladder, const Options& options,
+                                 Quality& quality);
 
 /// The distribution of (level, phase) with these level vectors, up to a factor.
 Distribution level_distribution(const Sequence& levels);
 
-/// Sets the error estimate from the drift: the nearer to zero, the more the means depend on the
-/// last digits of the rates.
+/// The options for G that give the means to `tol`: the nearer the drift is to zero, the more they
+/// depend on the last digits.
+Options options_for_g(const PhaseProcess& phases, Options options);
+
+/// Sets the error estimate from the drift, and warns if it is large or above `tol`.
 void estimate_error(const PhaseProcess& phases, const Options& options, Quality& quality);
 
 }  // namespace qtqbd

@@ -1,4 +1,5 @@
 #include "chains/positions.hpp"
+#include "core/memory.hpp"
 #include "qtqbd/chains/distribution.hpp"
 
 namespace qtqbd {
@@ -23,12 +24,16 @@ constexpr double kTie = 1 + 1e-13;
 }  // namespace
 
 Marginal::Marginal(Sequence probabilities)
-    : probabilities_(std::move(probabilities)),
-      tails_(probabilities_.tails()),
-      head_sums_(probabilities_.parts().head.row(0)) {
+    : probabilities_(std::move(probabilities)), tails_(probabilities_.tails()) {
   if (probabilities_.width() != 1) throw InvalidModelError("a marginal needs a scalar sequence");
-  head_sums_ = head_sums_.cwiseMax(0);
-  for (Index n = 1; n < head_sums_.size(); ++n) head_sums_[n] += head_sums_[n - 1];
+  const Matrix& head = probabilities_.parts().head;
+  require_memory(static_cast<double>(head.size()), "a table of cumulative probabilities");
+  head_sums_.resize(head.size());
+  double sum = 0;
+  for (Index n = 0; n < head.size(); ++n) {
+    head_sums_[n] = sum += std::max(0.0, head(0, n));
+    if (n % kQueryBatch == kQueryBatch - 1) InterruptScope::check();
+  }
 }
 
 Vector Marginal::pmf(const Vector& k) const { return scalar_terms(probabilities_, k, true); }

@@ -2,6 +2,7 @@
 //   x[n] = G[n] x[n - 1] + y[n],    y[n] = N[n] (q[n] + up[n] y[n + 1]),
 // where N[n] is the time spent in level n before going below it, and G[n] = N[n] down[n].
 #include "chains/ladder.hpp"
+#include "core/memory.hpp"
 #include "core/support.hpp"
 #include "equations/nonnegative.hpp"
 #include "kernels/dense.hpp"
@@ -87,6 +88,7 @@ class PoissonSweep {
       sojourns_[n] = sojourn_times(lowest, lowest_exits + row_sums(level.down));
       g = mul(sojourns_[n], level.down);
       escape = apply(sojourns_[n], lowest_exits);
+      InterruptScope::check();
     }
   }
 
@@ -100,6 +102,7 @@ class PoissonSweep {
     for (Index n = count(q) - 1; n >= 0; --n) {
       q[n] += apply(ladder_[n].up, beyond);
       if (n > 0) beyond = q[n] = apply(sojourn(n), q[n]);
+      InterruptScope::check();
     }
     return q;
   }
@@ -116,11 +119,16 @@ class PoissonSweep {
 
 // What can be added to y without changing q: the response to a constant source if `centered`, and
 // otherwise a solution of y[n] = N up y[n + 1], which grows.
-std::vector<Vector> free_inflows(const Ladder<Matrix>& ladder, const PoissonSweep& sweep,
-                                 Index size, bool centered) {
+struct FreeInflows {
+  std::vector<Vector> first;  // for the irregular levels
+  Vector beyond;              // for the level after them
+  double growth = 1;          // from each later level to the next
+};
+
+FreeInflows free_inflows(const Ladder<Matrix>& ladder, const PoissonSweep& sweep, bool centered) {
   const Level<Matrix>& repeating = ladder.repeating;
   std::vector<Vector> y;
-  y.reserve(size);
+  y.reserve(ladder.bottom.size());
   for (const Level<Matrix>& level : ladder.bottom) {
     y.emplace_back(Vector::Constant(level.local.rows(), centered ? 1 : 0));
   }
@@ -134,14 +142,13 @@ std::vector<Vector> free_inflows(const Ladder<Matrix>& ladder, const PoissonSwee
     beyond = pair.right;
     if (sweep.drift.recurrence == Recurrence::kPositive) growth = 1 / pair.value;
   }
-  y = sweep.inflows(std::move(y), beyond);
-  for (; count(y) < size; beyond *= growth) y.push_back(beyond);
-  return y;
+  return {sweep.inflows(std::move(y), beyond), beyond, growth};
 }
 
 }  // namespace
 
 Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to, const Options& options) {
+  warn_of_unused_by_iteration(options, "a first-passage time");
   const Ladder<Matrix> ladder = make_ladder(chain, options.repair);
   for (const Index n : {from, to}) {
     if (n < 0 || (ladder.levels && n >= *ladder.levels)) {
@@ -154,18 +161,23 @@ Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to, const 
   return time;
 }
 
-std::vector<Vector> solve_poisson(const Qbd<Matrix>& chain, const std::vector<Vector>& q,
-                                  Index levels, bool centered, const Options& options) {
+Matrix poisson_table(const Qbd<Matrix>& chain, const std::vector<Vector>& q, Index levels,
+                     bool centered, const Options& options) {
+  warn_of_unused_by_iteration(options, "the Poisson equation");
   const Ladder<Matrix> ladder = make_ladder(chain, options.repair);
   if (ladder.levels) throw InvalidModelError("the Poisson equation needs an unbounded chain");
   if (levels < 1) throw InvalidModelError("levels must be at least 1");
   if (levels > kLongestSweep) throw LimitError(text("levels is past the limit of ", kLongestSweep));
-  require_storage(levels, chain.local.rows());
+  Index width = 0;
+  for (const Level<Matrix>& level : ladder.bottom) width = std::max(width, level.local.rows());
+  require_storage(levels, width);
+  require_memory(static_cast<double>(levels * width), "a table of all levels");
   std::vector<Vector> y = q;
-  for (Index n = 0; n < std::max({levels, count(q), count(ladder.bottom)}); ++n) {
+  for (Index n = 0; n < std::max(count(q), count(ladder.bottom)); ++n) {
     if (n >= count(q)) y.emplace_back(Vector::Zero(ladder[n].local.rows()));
     require_shape(y[n], ladder[n].local.rows(), 1, text("q[", n, "]"));
     require_finite(y[n], text("q[", n, "]"));
+    InterruptScope::check();
   }
   const PoissonSweep sweep(ladder, options);
   std::vector<Vector> sizes = y;
@@ -173,6 +185,7 @@ std::vector<Vector> solve_poisson(const Qbd<Matrix>& chain, const std::vector<Ve
   const Vector none = Vector::Zero(chain.local.rows());
   y = sweep.inflows(std::move(y), none);
 
+  FreeInflows free{{}, none};
   if (sweep.drift.recurrence == Recurrence::kTransient && !centered) {
     y[0] = apply(sojourn_times(sweep.lowest, sweep.lowest_exits), y[0]);
   } else {
@@ -180,23 +193,47 @@ std::vector<Vector> solve_poisson(const Qbd<Matrix>& chain, const std::vector<Ve
     const double excess = p.dot(y[0]);
     // A mean of q that is zero but for rounding must not set off the growing solution.
     if (centered || std::abs(excess) > 1e-13 * p.dot(sweep.inflows(std::move(sizes), none)[0])) {
-      const std::vector<Vector> free = free_inflows(ladder, sweep, count(y), centered);
-      for (Index n = 0; n < count(y); ++n) y[n] -= excess / p.dot(free[0]) * free[n];
+      free = free_inflows(ladder, sweep, centered);
+      const double factor = -excess / p.dot(free.first[0]);
+      for (Index n = 0; n < count(free.first); ++n) y[n] += factor * free.first[n];
+      free.beyond *= factor;
     }
     Matrix pinned = -sweep.lowest;
     const double size = norm_inf(pinned) + norm_inf(ladder[0].up);
     pinned.rowwise() += size * p.transpose();
     y[0] = solve(pinned, y[0]);
   }
-  y.resize(levels);
-  for (Index n = 1; n < levels; ++n)
-    y[n] += apply(sweep.sojourn(n), apply(ladder[n].down, y[n - 1]));
-  if (!std::isfinite(y.back().sum())) {
-    throw LimitError(
-        "q has a nonzero stationary mean, so x grows geometrically and overflows; "
-        "ask for fewer levels, or for the centered solution");
+  Matrix table(width, levels);
+  Vector x = y[0];
+  for (Index n = 0; n < levels; ++n) {
+    if (n > 0) x = apply(sweep.sojourn(n), apply(ladder[n].down, x));
+    if (n > 0 && n < count(y)) x += y[n];
+    if (n >= count(ladder.bottom)) {
+      x += free.beyond;
+      free.beyond *= free.growth;
+    }
+    if (!std::isfinite(x.sum())) {
+      throw LimitError(
+          "q has a nonzero stationary mean, so x grows geometrically and overflows; "
+          "ask for fewer levels, or for the centered solution");
+    }
+    table.col(n).setZero();
+    table.col(n).head(x.size()) = x;
+    if (n % 64 == 63) InterruptScope::check();
   }
-  return y;
+  return table;
+}
+
+std::vector<Vector> solve_poisson(const Qbd<Matrix>& chain, const std::vector<Vector>& q,
+                                  Index levels, bool centered, const Options& options) {
+  const Matrix table = poisson_table(chain, q, levels, centered, options);
+  std::vector<Vector> x(levels);
+  for (Index n = 0; n < levels; ++n) {
+    const Matrix& local = n < count(chain.boundary_local) ? chain.boundary_local[n] : chain.local;
+    x[n] = table.col(n).head(local.rows());
+    if (n % 4096 == 0) InterruptScope::check();
+  }
+  return x;
 }
 
 }  // namespace qtqbd

@@ -1,5 +1,7 @@
-#include "chains/ladder.hpp"
+#include "chains/levels.hpp"
 #include "chains/positions.hpp"
+#include "chains/tails.hpp"
+#include "core/unused_options.hpp"
 #include "equations/nonnegative.hpp"
 #include "kernels/dense.hpp"
 
@@ -17,24 +19,21 @@ Matrix level_resolvent(const Matrix& r, const FirstPassage& passage, const Phase
   return sojourn_times(reversed, exits).transpose() * v.asDiagonal();
 }
 
-Sequence solve_unbounded(const Ladder<Matrix>& ladder, const Options& options, Quality& quality) {
-  const Jumps blocks = jumps_of(ladder.repeating);
-  const PhaseProcess phases = analyse_phases(blocks);
-  require_stable(phases.drift);
-  FirstPassage passage = solve_three(blocks, phases, options, true);
-  std::vector<Level<Matrix>> levels = ladder.bottom;
-  levels.back().local += mul(ladder.repeating.up, passage.g);
-  std::vector<Vector> p = solve_levels(levels);
+// How much the means magnify an error in G or in the rates.
+double sensitivity(const PhaseProcess& phases) {
+  return 4 + phases.flow / std::abs(phases.drift.value);
+}
 
-  Index width = 0;
-  for (const Vector& level : p) width = std::max(width, level.size());
-  Matrix head = Matrix::Zero(width, count(p) - 1);
-  for (Index n = 0; n < head.cols(); ++n) head.col(n).head(p[n].size()) = p[n];
-  const Matrix r = mul(ladder.repeating.up, passage.sojourn);
-  const Matrix resolvent = level_resolvent(r, passage, phases);
-  quality.report = std::move(passage.report);
-  estimate_error(phases, options, quality);
-  return Sequence({head, p.back(), r, Matrix::Identity(r.rows(), width), resolvent});
+// Runs `solver` on the ladder, and again if only phases that are never reached made it fail.
+template <class Solver>
+auto ignoring_unreached(const Ladder<Matrix>& ladder, const Solver& solver) {
+  try {
+    return solver(ladder);
+  } catch (const ReducibleError&) {
+    const std::optional<Ladder<Matrix>> opened = without_unreached_traps(ladder);
+    if (!opened) throw;
+    return solver(*opened);
+  }
 }
 
 // Columns 0, 1 and 2 of p hold levels n - 1, n and n + 1. Returns the absolute sum of the net flow
@@ -51,18 +50,20 @@ std::pair<double, double> imbalance(const Ladder<Matrix>& ladder, Index n, const
 }
 
 // Checks every irregular level, and others at doubling distances from both ends.
-void check_balance(const Ladder<Matrix>& ladder, const Options& options, Distribution& pi) {
+void check_balance(const Ladder<Matrix>& ladder, const Options& options, const Sequence& levels,
+                   Quality& quality) {
   const Index last = ladder.levels.value_or(count(ladder.bottom) + 3) - 1;
   double largest_flow = 0;
   for (const Index distance : spread_positions(count(ladder.bottom) + 1, last)) {
     for (const Index n : {distance, last - distance}) {
       if (n < 0 || n > last || (n != distance && !ladder.levels)) continue;
-      const auto [net, out] = imbalance(ladder, n, pi.factor(0).range(n - 1, 3));
-      pi.quality.residual = std::max(pi.quality.residual, net);
+      const auto [net, out] = imbalance(ladder, n, levels.range(n - 1, 3));
+      quality.residual = std::max(quality.residual, net);
       largest_flow = std::max(largest_flow, out);
     }
+    InterruptScope::check();
   }
-  judge_residual(pi.quality.residual / (largest_flow + 1e-300), options, pi.quality.report);
+  judge_residual(quality.residual / (largest_flow + 1e-300), options, quality.report);
 }
 
 }  // namespace
@@ -71,29 +72,68 @@ Distribution level_distribution(const Sequence& levels) {
   return Distribution::normalized(levels, Sequence::finite(identity(levels.width())));
 }
 
-void estimate_error(const PhaseProcess& phases, const Options& options, Quality& quality) {
-  const double sensitivity = 4 + phases.flow / std::abs(phases.drift.value);
-  quality.error_estimate = std::max(4 * kEps, options.tol.value_or(0)) * sensitivity;
-  if (quality.error_estimate > 1e-6 && !options.tol) {
-    quality.report.warnings.push_back(
-        text("the drift is so near 0 that rounding the rates changes the means by a fraction of ",
-             quality.error_estimate));
+void warn_of_unused_by_chain(const Options& options, const std::optional<Index>& levels) {
+  if (levels) {
+    warn_of_unused(options, "a chain with finitely many levels, which is solved directly",
+                   {Option::kTol, Option::kCallback, Option::kRepair});
+  } else {
+    warn_of_unused_by_iteration(options, "a chain with dense blocks");
   }
 }
 
-Distribution solve_ladder(const Ladder<Matrix>& ladder, const Options& options) {
-  Quality quality;
-  if (ladder.levels) checked_method(options, {"cr"});
-  Distribution pi =
-      level_distribution(ladder.levels ? Sequence::finite(solve_bounded(ladder, quality.report))
-                                       : solve_unbounded(ladder, options, quality));
-  if (ladder.levels) {
-    const double spread = std::sqrt(pi.var()[0]);  // how much the last digit of the drift matters
-    quality.error_estimate = 4 * kEps * (4 + quality.report.iterations + spread);
+Options options_for_g(const PhaseProcess& phases, Options options) {
+  if (options.tol && *options.tol > 0 && *options.tol < 1) {
+    *options.tol /= sensitivity(phases);
+    if (*options.tol < 4 * kEps) options.tol.reset();
   }
-  pi.quality = std::move(quality);
-  check_balance(ladder, options, pi);
-  return pi;
+  return options;
+}
+
+void estimate_error(const PhaseProcess& phases, const Options& options, Quality& quality) {
+  const double rounding = 4 * kEps * sensitivity(phases);
+  quality.error_estimate = std::max(rounding, options.tol.value_or(0));
+  judge_tolerance(rounding, options, quality.report);
+  if (rounding > 1e-6 && !options.tol) {
+    quality.report.warnings.push_back(
+        text("the drift is so near 0 that rounding the rates changes the means by a fraction of ",
+             rounding));
+  }
+}
+
+Geometric solve_unbounded(const Ladder<Matrix>& ladder, const Options& options, Quality& quality) {
+  Jumps blocks = jumps_of(ladder.repeating);
+  const PhaseProcess phases = analyse_phases(blocks);
+  require_stable(phases.drift);
+  FirstPassage passage =
+      solve_three(std::move(blocks), phases, options_for_g(phases, options), true);
+  std::vector<Level<Matrix>> levels = ladder.bottom;
+  gemm(1, ladder.repeating.up, passage.g, 1, levels.back().local);
+  auto [p, occupied] = solve_levels(levels);
+  levels.clear();
+
+  Index width = 0;
+  for (const Vector& level : p) width = std::max(width, level.size());
+  Matrix head = Matrix::Zero(width, count(p) - 1);
+  for (Index n = 0; n < head.cols(); ++n) head.col(n).head(p[n].size()) = p[n];
+  Matrix r = mul(ladder.repeating.up, passage.sojourn);
+  Matrix resolvent = level_resolvent(r, passage, phases);
+  Matrix output = Matrix::Identity(r.rows(), width);
+  quality.report = std::move(passage.report);
+  estimate_error(phases, options, quality);
+  return {{std::move(head), p.back(), std::move(r), std::move(output), std::move(resolvent)},
+          std::move(occupied)};
+}
+
+Sequence solve_and_check_bounded(const Ladder<Matrix>& ladder, const Options& options,
+                                 Quality& quality) {
+  checked_method(options, {"cr"});
+  Sequence levels = Sequence::finite(solve_bounded(ladder, options, quality.report));
+  // How much the last digit of the drift matters.
+  const double spread = std::sqrt(levels.moment(2, levels.moment(1).sum()).sum());
+  quality.error_estimate = 4 * kEps * (4 + quality.report.iterations + spread);
+  judge_tolerance(quality.error_estimate, options, quality.report);
+  check_balance(ladder, options, levels, quality);
+  return levels;
 }
 
 void validate(const Qbd<Matrix>& chain, const Options& options) {
@@ -105,7 +145,34 @@ Drift drift(const Qbd<Matrix>& chain, const Options& options) {
 }
 
 Distribution solve(const Qbd<Matrix>& chain, const Options& options) {
-  return solve_ladder(make_ladder(chain, options.repair), options);
+  warn_of_unused_by_chain(options, chain.levels);
+  return ignoring_unreached(make_ladder(chain, options.repair), [&](const Ladder<Matrix>& ladder) {
+    Quality quality;
+    if (ladder.levels) {
+      Sequence levels = solve_and_check_bounded(ladder, options, quality);
+      Sequence phases = Sequence::finite(identity(levels.width()));
+      Distribution pi(std::move(levels), std::move(phases));
+      pi.quality = std::move(quality);
+      return pi;
+    }
+    Geometric found = solve_unbounded(ladder, options, quality);
+    Distribution pi =
+        level_distribution(without_empty_phases(std::move(found.parts), found.occupied));
+    check_balance(ladder, options, pi.factor(0), quality);
+    pi.quality = std::move(quality);
+    return pi;
+  });
+}
+
+void require_stationary(const Qbd<Matrix>& chain, const Options& options) {
+  ignoring_unreached(make_ladder(chain, options.repair), [&](const Ladder<Matrix>& ladder) {
+    Quality quality;
+    if (ladder.levels) {
+      require_one_class(ladder);
+    } else {
+      solve_unbounded(ladder, options, quality);
+    }
+  });
 }
 
 double balance_residual(const Qbd<Matrix>& chain, const Matrix& candidate, Norm norm,
@@ -118,6 +185,7 @@ double balance_residual(const Qbd<Matrix>& chain, const Matrix& candidate, Norm 
   for (Index n = 0; n <= candidate.rows() && n < ladder.levels.value_or(n + 1); ++n) {
     const double net = imbalance(ladder, n, padded.middleCols(n, 3)).first;
     residual = norm == Norm::kInf ? std::max(residual, net) : residual + net;
+    InterruptScope::check();
   }
   return residual;
 }

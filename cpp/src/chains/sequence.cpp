@@ -5,12 +5,16 @@
 #include <mutex>
 #include <numeric>
 
+#include "core/memory.hpp"
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 
 namespace qtqbd {
 namespace {
+
+// A long head is worked on in runs of this many terms.
+constexpr Index kRun = 1024;
 
 // Arithmetic on subnormal numbers is a hundred times slower, and they carry no digits worth having.
 void flush_subnormals(MatrixRef a) { a = (a.array().abs() < 1e-306).select(0, a); }
@@ -133,11 +137,11 @@ Vector Sequence::moment(int order, double centre) const {
   }
   Vector sum = apply_left(state, parts_.output);
   // Partial sums keep the rounding errors of a long head small.
-  constexpr Index kRun = 1024;
   for (Index first = 0; first < head_length(); first += kRun) {
     Vector weights(std::min(kRun, head_length() - first));
     for (Index n = 0; n < weights.size(); ++n) weights[n] = weight(first + n);
     sum += apply(parts_.head.middleCols(first, weights.size()), weights);
+    if (first > 0) InterruptScope::check();
   }
   return sum;
 }
@@ -145,18 +149,27 @@ Vector Sequence::moment(int order, double centre) const {
 Sequence Sequence::tails() const {
   const Vector from_start = apply_left(parts_.start, parts_.resolvent);
   Vector sum = apply_left(from_start, parts_.output);
+  require_memory(static_cast<double>(parts_.head.size()), "a table of tails");
   Matrix head(width(), head_length());
   for (Index n = head_length() - 1; n >= 0; --n) {
     head.col(n) = sum;
     sum += parts_.head.col(n);
+    if (n % kRun == kRun - 1) InterruptScope::check();
   }
   return with(std::move(head), apply_left(from_start, parts_.ratio), parts_.output);
 }
 
 Sequence Sequence::dot(const Vector& weights) const {
   require_shape(weights, width(), 1, "weights");
-  return with(apply_left(weights, parts_.head).transpose(), parts_.start,
-              apply(parts_.output, weights));
+  require_memory(static_cast<double>(head_length()), "a table of probabilities");
+  Matrix head(1, head_length());
+  for (Index first = 0; first < head_length(); first += kRun) {
+    const Index size = std::min(kRun, head_length() - first);
+    head.middleCols(first, size) =
+        apply_left(weights, parts_.head.middleCols(first, size)).transpose();
+    if (first > 0) InterruptScope::check();
+  }
+  return with(std::move(head), parts_.start, apply(parts_.output, weights));
 }
 
 Sequence Sequence::unrolled(Index length) const {

@@ -1,6 +1,8 @@
 #include "qtqbd/chains/tree.hpp"
 
 #include "chains/ladder.hpp"
+#include "chains/tails.hpp"
+#include "core/unused_options.hpp"
 #include "equations/cyclic_reduction.hpp"
 
 namespace qtqbd {
@@ -17,7 +19,6 @@ Tree generator_form(Tree tree, bool repair) {
   }
   const Index m = tree.local.rows();
   require_shape(tree.local, m, m, "local");
-  const bool discrete = is_discrete(tree.local);
   const Matrix given = tree.local;
   std::vector<Named<Matrix>> blocks{{"local", &tree.local}};
   Matrix root = given;
@@ -27,16 +28,20 @@ Tree generator_form(Tree tree, bool repair) {
     require_shape(tree.down[i], m, m, text("down[", i, "]"));
     root += tree.down[i] / static_cast<double>(tree.down.size());
   }
+  bool discrete = false;
+  Vector slack = Vector::Zero(m);
   for (Index i = 0; i < count(tree.down); ++i) {
     tree.local = given;
     blocks.push_back({text("down[", i, "]"), &tree.down[i]});
+    if (i == 0) discrete = is_discrete(blocks);
+    slack = slack.cwiseMax(inherited_slack(blocks, discrete));
     make_generator(blocks, discrete, repair);
     blocks.pop_back();
   }
   root = tree.boundary_local.value_or(root);
   require_shape(root, m, m, "boundary_local");
   blocks[0] = {"boundary_local", &root};
-  make_generator(blocks, discrete, repair || !tree.boundary_local);
+  make_generator(blocks, discrete, repair, slack);
   tree.boundary_local = root;
   return tree;
 }
@@ -86,6 +91,8 @@ Matrix sweep_children(const Tree& tree, std::vector<Matrix>& through) {
 }
 
 TreeSolution solve_generator_form(const Tree& tree, const Options& options) {
+  warn_of_unused(options, "a tree",
+                 {Option::kTol, Option::kMaxIter, Option::kCallback, Option::kRepair});
   const Index m = tree.local.rows();
   TreeSolution found;
   found.report.method = m <= kNewtonDefault
@@ -108,14 +115,24 @@ TreeSolution solve_generator_form(const Tree& tree, const Options& options) {
     s = next;
     return change;
   });
-  const Matrix sojourn = inverse(-s).cwiseMax(0);
+  // Noise where no path leads would give mass to phases that have none.
+  Matrix sojourn = inverse(-s).cwiseMax(0);
+  const auto returns = [&](const Matrix& visits) {
+    return Matrix(pattern(tree.local) + excursions(tree, visits));
+  };
+  const Matrix visits = possible_visits(sojourn * scale.cwiseInverse().asDiagonal(),
+                                        options.tol.value_or(0), returns);
+  sojourn.array() *= visits.array();
+  s.array() *= pattern(returns(visits) + identity(m)).array();
   for (Index i = 0; i < count(tree.up); ++i) {
     found.G.push_back(mul(sojourn, tree.down[i]));
     found.R.push_back(mul(tree.up[i], sojourn));
   }
   const Matrix misfit = tree.local + excursions(tree, sojourn) - s;
   found.residual = norm_inf(misfit);
-  judge_residual(norm_inf(scale.asDiagonal() * misfit), options, found.report);
+  const double relative = norm_inf(scale.asDiagonal() * misfit);
+  judge_residual(relative, options, found.report);
+  judge_tolerance(std::max(kEps / 2, relative / 4), options, found.report);
   if (method == "newton" && found.report.iterations > 22) {
     found.report.warnings.emplace_back("the process is nearly critical: half the digits are lost");
   }
@@ -136,19 +153,24 @@ TreeDistribution solve(const Tree& tree, const Options& options) {
   const Index m = found.S.rows();
   Matrix deeper = Matrix::Zero(m, m);
   for (const Matrix& r : found.R) deeper += r;
-  const double decay = spectral_radius(deeper);
-  if (decay > 1 - 1e-6) {
+  const double radius = spectral_radius(deeper);
+  if (radius > 1 - 1e-6) {
     throw UnstableError(text("the drift of the depth is not negative, or is too near 0 to tell: ",
-                             "the sum of the R[i] has spectral radius ", decay));
+                             "the sum of the R[i] has spectral radius ", radius));
   }
   // Every excursion returns, which fixes the row sums of S exactly.
   const Matrix sojourn = sojourn_times(found.S.cwiseMax(0), row_sums(rates.down[0]));
   deeper.setZero();
   for (Index i = 0; i < count(found.R); ++i) deeper += found.R[i] = mul(rates.up[i], sojourn);
   const Matrix at_root = rates.boundary_local.value_or(Matrix()) + excursions(rates, sojourn);
-  Distribution by_depth = level_distribution(
-      Sequence({Matrix(m, 0), stationary_vector(at_root, "phases"), deeper, identity(m), {}}));
-  const double error = std::max(16 * kEps, options.tol.value_or(0)) / std::pow(1 - decay, 2);
+  const Vector root = stationary_vector(at_root, "phases");
+  Distribution by_depth =
+      level_distribution(without_empty_phases({Matrix(m, 0), root, deeper, identity(m), {}}, root));
+  const double decay = spectral_radius(by_depth.factor(0).parts().ratio);
+  const double error = std::max(16 * kEps, options.tol.value_or(0)) / std::pow(1 - radius, 2);
+  if (found.report.warnings.empty()) {
+    judge_tolerance(16 * kEps / std::pow(1 - radius, 2), options, found.report);
+  }
   by_depth.quality = {found.residual, error, {{decay, 0}}, std::move(found.report)};
   return {by_depth.factor(0).parts().start, std::move(found.R), by_depth};
 }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "qtqbd/core/interrupt.hpp"
+
 namespace qtqbd {
 
 // Tarjan's algorithm, with an explicit stack since paths can be millions of nodes long.
@@ -18,6 +20,7 @@ std::vector<Index> communicating_classes(const Graph& graph) {
   Index classes = 0;
   const auto enter = [&](Index node) {
     order[node] = lowest[node] = visited++;
+    if (visited % 256 == 0) InterruptScope::check();
     path.push_back(node);
     open.push_back(node);
   };
@@ -58,6 +61,7 @@ std::vector<std::vector<Index>> closed_classes(const Matrix& rates) {
       if (rates(i, j) > 0) reversed.targets.push_back(i);
     }
     reversed.next_node();
+    if (j % 256 == 255) InterruptScope::check();
   }
   const std::vector<Index> label = communicating_classes(reversed);
   std::vector<std::vector<Index>> classes(*std::max_element(label.begin(), label.end()) + 1);
@@ -70,6 +74,23 @@ std::vector<std::vector<Index>> closed_classes(const Matrix& rates) {
   }
   classes.erase(std::remove(classes.begin(), classes.end(), std::vector<Index>()), classes.end());
   return classes;
+}
+
+Vector reachable(const Matrix& rates, const Vector& from) {
+  Vector seen = (from.array() > 0).cast<double>();
+  std::vector<Index> queue;
+  for (Index i = 0; i < seen.size(); ++i) {
+    if (seen[i] > 0) queue.push_back(i);
+  }
+  const auto size = static_cast<std::size_t>(seen.size());
+  for (std::size_t at = 0; at < queue.size() && queue.size() < size; ++at) {
+    for (Index j = 0; j < seen.size(); ++j) {
+      if (seen[j] > 0 || !(rates(queue[at], j) > 0)) continue;
+      seen[j] = 1;
+      queue.push_back(j);
+    }
+  }
+  return seen;
 }
 
 }  // namespace qtqbd

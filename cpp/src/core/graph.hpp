@@ -23,4 +23,7 @@ std::vector<Index> communicating_classes(const Graph& graph);
 /// The classes that no edge leaves, in the graph of the positive entries of a square matrix.
 std::vector<std::vector<Index>> closed_classes(const Matrix& rates);
 
+/// 1 for each node that a path, possibly empty, leads to from a positive entry of `from`; else 0.
+Vector reachable(const Matrix& rates, const Vector& from);
+
 }  // namespace qtqbd

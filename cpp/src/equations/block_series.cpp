@@ -23,6 +23,7 @@ GridValues::GridValues(const Series& series, Index size) : GridValues(series[0].
         values_(m_ + i, k * m_ + j) = transform[k].imag();
       }
     }
+    InterruptScope::check();
   }
 }
 
@@ -47,8 +48,8 @@ Series GridValues::interpolate(Index terms) const {
       fft.interpolate(transform, {entries.data(), terms});
       for (Index d = 0; d < terms; ++d) series[d](i, j) = entries[d];
     }
+    InterruptScope::check();
   }
-  InterruptScope::check();
   return series;
 }
 
@@ -57,7 +58,10 @@ Series multiply(const Series& a, const Series& b, Index terms) {
   const GridValues left(a, size);
   const GridValues right = &a == &b ? left : GridValues(b, size);
   GridValues product(a[0].rows(), size);
-  for (Index k = 0; k < product.points(); ++k) gemm(1, left.multiplier(k), right[k], 0, product[k]);
+  for (Index k = 0; k < product.points(); ++k) {
+    gemm(1, left.multiplier(k), right[k], 0, product[k]);
+    if (k % 16 == 15) InterruptScope::check();
+  }
   return product.interpolate(terms);
 }
 

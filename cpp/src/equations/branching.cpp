@@ -4,7 +4,8 @@
 #include "qtqbd/equations/branching.hpp"
 
 #include "core/support.hpp"
-#include "equations/markov.hpp"
+#include "core/unused_options.hpp"
+#include "equations/first_passage.hpp"
 #include "equations/nonnegative.hpp"
 #include "kernels/dense.hpp"
 
@@ -43,7 +44,7 @@ void check_branching(const Vector& death, const Matrix& birth, bool repair) {
   Matrix stay = Matrix::Zero(m, m);
   Matrix dying = death;
   Matrix splitting = birth;
-  make_generator({{"no event", &stay}, {"death", &dying}, {"birth", &splitting}}, true, repair);
+  make_generator({{"", &stay}, {"death", &dying}, {"birth", &splitting}}, true, repair);
 }
 
 }  // namespace
@@ -51,6 +52,8 @@ void check_branching(const Vector& death, const Matrix& birth, bool repair) {
 Extinction extinction(const Vector& death, const Matrix& birth, const Options& options) {
   Extinction found;
   found.report.method = checked_method(options, {"newton", "perron", "fixed-point"});
+  warn_of_unused(options, "extinction",
+                 {Option::kTol, Option::kMaxIter, Option::kCallback, Option::kRepair});
   check_branching(death, birth, options.repair);
   const Births b(birth);
   const Index m = death.size();
@@ -88,9 +91,11 @@ Extinction extinction(const Vector& death, const Matrix& birth, const Options& o
   y = y.cwiseMax(0).cwiseMin(1);
   found.residual = max_abs(misfit());
   judge_residual(found.residual, options, found.report);
+  judge_tolerance(std::max(kEps / 2, found.residual / 4), options, found.report);
   if (spectral_radius(slope()) > 1 + 1e-7) {
     throw ConvergenceError(text("method \"", method, "\" did not reach the least solution, as can ",
-                                "happen when some types never produce others; use \"newton\""));
+                                "happen when some types never produce others",
+                                method == "newton" ? "" : "; use \"newton\""));
   }
   found.survival = y;
   found.probability = ones - y;

@@ -31,10 +31,17 @@ Block cyclic_reduction(Algebra& algebra, Block lower, Block middle, Block upper,
 
     const double first_size = algebra.norm(first);
     const double update = algebra.change(first, first_size, excursion);
-    if (stop_at_stall && watch.stalled(update)) return first;
+    // In a sparse chain every way back may climb further first. Then the excursion vanishes while
+    // its factors do not, until the steps are as long as there are phases.
+    bool telling = true;
+    if constexpr (std::is_same_v<Block, Matrix>) {
+      telling = std::ldexp(1.0, step) >= static_cast<double>(first.rows()) ||
+                upper_size * algebra.norm(descent) <= 1e3 * algebra.norm(excursion);
+    }
+    if (stop_at_stall && telling && watch.stalled(update)) return first;
     algebra.accumulate(first, excursion);
     record_step(options, report, update, band_of(first), rank_of(first));
-    if (update <= tol) return first;
+    if (telling && update <= tol) return first;
 
     // The rest of the step matters only as far as the next excursion can change `first`. The bound
     // on that tightens as its factors become known.
@@ -46,7 +53,7 @@ Block cyclic_reduction(Algebra& algebra, Block lower, Block middle, Block upper,
     const double gain = sojourn_size / first_size;
     const double reach = gain * both_sizes * algebra.norm(descent);
     if (settled(reach * sojourn_size * upper_size)) return first;
-    if (update * update < 100 * tol &&
+    if (telling && update * update < 100 * tol &&
         algebra.negligible(
             algebra.product_size({&descent, &lower, &sojourn, &upper, &sojourn, &upper}) /
                 first_size,

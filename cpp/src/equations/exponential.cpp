@@ -3,6 +3,7 @@
 #include "qtqbd/equations/exponential.hpp"
 
 #include "core/support.hpp"
+#include "core/unused_options.hpp"
 #include "equations/block_series.hpp"
 #include "equations/markov.hpp"
 #include "kernels/fft.hpp"
@@ -16,8 +17,8 @@ constexpr int kTaylorDegree = 14;
 // Each squaring can double the rounding error: past this norm fewer than six digits are left.
 constexpr double kLargestNorm = 1e10;
 
-// Checks that the blocks form a subgenerator. Returns its largest rate.
-double check_subgenerator(const Series& blocks) {
+// Checks that the blocks form a subgenerator, and repairs rows that sum to a little over 0.
+Series checked_subgenerator(const Series& blocks, bool repair) {
   if (blocks.empty()) throw InvalidModelError("blocks is empty");
   const Index m = blocks[0].rows();
   Series padded = blocks;
@@ -32,9 +33,9 @@ double check_subgenerator(const Series& blocks) {
   named.reserve(blocks.size() + 1);
   for (Index k = 0; k < count(blocks); ++k) named.push_back({names[k], &padded[k]});
   Matrix exits = (-sums).cwiseMax(0);
-  named.push_back({"the exit rates", &exits});
-  make_generator(named, false, false);
-  return max_abs(blocks[0].diagonal());
+  named.push_back({"", &exits});
+  make_generator(named, false, repair);
+  return repair ? padded : blocks;
 }
 
 int squarings_for(double norm) { return std::max(0, std::ilogb(std::max(norm, 0.125)) + 2); }
@@ -107,11 +108,12 @@ std::vector<Matrix> toeplitz_exponential(const std::vector<Matrix>& blocks, doub
   if (!(t >= 0 && t < kInfinity)) {
     throw InvalidModelError(text("t is ", t, " but must be finite and not negative"));
   }
-  const double norm = 2 * t * check_subgenerator(blocks);
+  warn_of_unused(options, "the exponential", {Option::kRepair});
+  Series x = checked_subgenerator(blocks, options.repair);
+  const double norm = 2 * t * max_abs(x[0].diagonal());
   if (norm > kLargestNorm) {
     throw LimitError(text("t times the largest rate is past the limit of ", kLargestNorm / 2));
   }
-  Series x = blocks;
   for (Matrix& block : x) block *= t;
   if (method == "taylor") {
     x = by_taylor(std::move(x), norm);

@@ -1,8 +1,11 @@
 #include "equations/first_passage.hpp"
 
+#include "core/memory.hpp"
+#include "core/unused_options.hpp"
 #include "equations/cyclic_reduction.hpp"
 #include "equations/iterations.hpp"
 #include "equations/shifts.hpp"
+#include "qtqbd/core/warnings.hpp"
 #include "qtqbd/equations/power_series.hpp"
 
 namespace qtqbd {
@@ -13,6 +16,11 @@ namespace {
 constexpr double kLongSojourn = 256;
 constexpr int kManySteps = 14;
 
+// It also leaves few digits in entries this far below the others. Grouping levels saves them, and
+// is cheap up to so many rows.
+constexpr double kSmallEntry = 1e-5;
+constexpr Index kSmallGroup = 256;
+
 // Multiplies each row by the power of two that brings its total rate into [1, 2). G is unchanged.
 Vector equilibrate(Jumps& blocks) {
   const Vector scale = blocks[1].diagonal().cwiseAbs().unaryExpr(&unit_scale);
@@ -20,8 +28,15 @@ Vector equilibrate(Jumps& blocks) {
   return scale;
 }
 
+// The last sojourn needs the upward rates that are left, so a step in which they vanish is followed
+// by one more.
+struct RunToTheEnd : SubtractionFreeAlgebra {
+  using SubtractionFreeAlgebra::SubtractionFreeAlgebra;
+  static bool negligible(double /*size*/, double /*tol*/) { return false; }
+};
+
 void solve_without_subtraction(const Jumps& blocks, const Options& options, FirstPassage& found) {
-  SubtractionFreeAlgebra algebra(blocks[0]);
+  RunToTheEnd algebra(blocks[0]);
   found.report.notes.emplace_back("cyclic reduction ran without subtractions and without a shift");
   found.k = cyclic_reduction(algebra, blocks[0], blocks[1], blocks[2], options, found.report);
   found.sojourn = algebra.first_sojourn(found.k);
@@ -76,12 +91,33 @@ void clear_impossible_entries(const PhaseProcess& phases, FirstPassage& found) {
   }
 }
 
+// Noise where no path leads would give mass to phases that have none. Returns the least entry that
+// is left, relative to its matrix.
+double clear_noise(const Jumps& blocks, const Options& options, FirstPassage& found) {
+  const Matrix down = pattern(blocks[0]);
+  const Matrix visits =
+      possible_visits(found.sojourn, options.tol.value_or(0), [&](const Matrix& known) {
+        const Matrix g = pattern(mul(known, down));
+        Matrix sum = pattern(blocks.back());
+        for (Index k = count(blocks) - 2; k > 0; --k)
+          sum = pattern(mul(sum, g) + pattern(blocks[k]));
+        return sum;
+      });
+  const Matrix hits = pattern(mul(visits, down));
+  found.sojourn.array() *= visits.array();
+  found.g.array() *= hits.array();
+  return std::min(
+      (visits.array() > 0).select(found.sojourn / norm_inf(found.sojourn), 1).minCoeff(),
+      (hits.array() > 0).select(found.g, 1).minCoeff());
+}
+
 void solve_by_reblocking(const Jumps& blocks, Options options, FirstPassage& found) {
   const Index m = blocks[0].rows();
   const Index size = count(blocks) - 2;
-  const Jumps grouped = reblock(blocks, -1, size);
+  Jumps grouped = reblock(blocks, -1, size);
+  const PhaseProcess phases = analyse_phases(grouped);
   options.method = "cr";
-  FirstPassage big = solve_three(grouped, analyse_phases(grouped), options, true);
+  FirstPassage big = solve_three(std::move(grouped), phases, options, true);
   found.g = big.g.topRightCorner(m, m);
   found.sojourn = big.sojourn.topLeftCorner(m, m);
   found.k = horner(blocks, found.g, 1);
@@ -94,25 +130,29 @@ FirstPassage solve_markov(Jumps blocks, const PhaseProcess& phases, const std::s
   const Vector scale = equilibrate(blocks);
   const Shift shift = plan_shift(blocks, phases, scale, method == "qbd" ? "none" : options.shift);
   // Left to itself, the solver turns to arithmetic without subtractions when digits are at risk.
-  const bool free_choice = method == "cr" && options.shift == "auto" &&
-                           (!pointwise || blocks[0].rows() * (count(blocks) - 2) <= 1024);
+  const Index group = blocks[0].rows() * (count(blocks) - 2);
+  const bool by_default = method == "cr" && options.shift == "auto";
+  const bool free_choice = by_default && (!pointwise || group <= 1024);
   FirstPassage found;
-  const auto attempt = [&](const Shift& with, const Options& settings) {
+  double least_entry = 1;
+  const auto attempt = [&](const Shift& with, const Options& settings, const std::string& by) {
     found.report = {};
-    found.report.method = method;
+    found.report.method = by;
     solve_shifted(blocks, with, pointwise, !free_choice, settings, found);
     if (!is_minimal(found.g, options)) {
-      throw ConvergenceError(text("method \"", method, "\" did not reach the minimal solution"));
+      throw ConvergenceError(text("method \"", by, "\" did not reach the minimal solution"));
     }
+    if (entrywise) least_entry = clear_noise(blocks, options, found);
   };
 
   bool solved = false;
-  if (shift.name != "none" && !(entrywise && free_choice)) {
+  if (shift.name != "none" && !(entrywise && free_choice && !pointwise)) {
     Options limited = options;
     if (free_choice) limited.max_iter = std::min(options.max_iter.value_or(kManySteps), kManySteps);
     try {
-      attempt(shift, limited);
-      solved = !free_choice || norm_inf(found.sojourn) <= kLongSojourn;
+      attempt(shift, limited, method);
+      solved = !free_choice || (norm_inf(found.sojourn) <= kLongSojourn &&
+                                (least_entry >= kSmallEntry || group > kSmallGroup));
     } catch (const ConvergenceError&) {
       if (options.max_iter && found.report.iterations >= *options.max_iter) throw;
     } catch (const SingularError&) {  // NOLINT(bugprone-empty-catch): only the shift broke down
@@ -125,10 +165,27 @@ FirstPassage solve_markov(Jumps blocks, const PhaseProcess& phases, const std::s
     found.report.method = method;
     solve_without_subtraction(blocks, options, found);
   } else {
-    if (!solved) attempt({}, options);
-    if (likely_error(found) > std::max(1e-10, options.tol.value_or(0))) {
-      found.report.warnings.push_back(text("G may be off by about ", likely_error(found),
-                                           "; the default method and shift avoid this loss"));
+    try {
+      if (!solved) attempt({}, options, method);
+    } catch (const ConvergenceError&) {
+      if (!by_default || options.max_iter) throw;
+      // Too long to group, and its series do not die out. This needs no more than the blocks.
+      attempt(shift, options, "u-based");
+    }
+    found.error = likely_error(found);
+    if (found.error > std::max(1e-10, options.tol.value_or(0))) {
+      std::string advice;
+      if (!by_default && (!pointwise || group <= 1024)) {
+        advice = "; the default method and shift avoid this loss";
+      } else if (group <= kLargestGroup) {
+        advice = "; method \"qbd\" with the default shift avoids this loss";
+      }
+      found.report.warnings.push_back(text("G may be off by about ", found.error, advice));
+    }
+    if (options.shift != "auto" && options.shift != found.report.shift) {
+      WarningScope::warn(Warning::kOption,
+                         text("shift \"", options.shift, "\" cannot be applied to these blocks; ",
+                              "the shift used was \"", found.report.shift, "\""));
     }
   }
 
@@ -141,6 +198,8 @@ FirstPassage solve_markov(Jumps blocks, const PhaseProcess& phases, const std::s
   for (Matrix& block : blocks) block = Matrix(block(rows, Eigen::seqN(0, block.cols())));
   const Vector misfit = row_sums(horner(blocks, found.g).cwiseAbs());
   judge_residual(misfit.maxCoeff<Eigen::PropagateNaN>(), options, found.report);
+  // The rows have norms of up to 4.
+  found.error = std::max({found.error, kEps / 2, misfit.maxCoeff() / 4});
   found.residual = misfit.cwiseQuotient(scale(rows)).maxCoeff();
   found.k.array().colwise() /= scale.array();
   return found;
@@ -148,12 +207,30 @@ FirstPassage solve_markov(Jumps blocks, const PhaseProcess& phases, const std::s
 
 }  // namespace
 
+void warn_of_unused_by_iteration(const Options& options, const std::string& job) {
+  warn_of_unused(
+      options, job,
+      {Option::kShift, Option::kTol, Option::kMaxIter, Option::kCallback, Option::kRepair});
+}
+
+void judge_tolerance(double error, const Options& options, Report& report) {
+  if (options.tol && error > *options.tol) {
+    report.warnings.push_back(text("tol is ", *options.tol, ", but the error may be ", error));
+  }
+}
+
+void require_groups(Index size, Index phases, double copies) {
+  const std::string job = text("grouping ", size, " levels of ", phases, " phases");
+  if (size * phases > kLargestGroup) {
+    throw LimitError(text("the longest jump calls for ", job, ", which is past the limit of ",
+                          kLargestGroup, " rows"));
+  }
+  require_memory(copies * std::pow(size * phases, 2), job);
+}
+
 Jumps reblock(const std::vector<Matrix>& blocks, Index lowest, Index size) {
   const Index m = blocks[0].rows();
-  if (m * size > kLargestGroup) {
-    throw LimitError(text("grouping ", size, " levels of ", m, " phases gives blocks past the ",
-                          "limit of ", kLargestGroup, " rows"));
-  }
+  require_groups(size, m, kWorkingBlocks);
   Jumps grouped(3, Matrix::Zero(m * size, m * size));
   for (Index i = 0; i < size; ++i) {
     for (Index j = 0; j < 3 * size; ++j) {  // counted from the start of the group below
@@ -161,6 +238,7 @@ Jumps reblock(const std::vector<Matrix>& blocks, Index lowest, Index size) {
       if (k >= 0 && k < count(blocks))
         grouped[j / size].block(i * m, j % size * m, m, m) = blocks[k];
     }
+    InterruptScope::check();
   }
   return grouped;
 }
@@ -172,19 +250,22 @@ FirstPassage solve_three(Jumps blocks, const PhaseProcess& phases, const Options
   return solve_markov(std::move(blocks), phases, method, false, entrywise, options);
 }
 
-FirstPassage solve_many(const Jumps& blocks, const PhaseProcess& phases, const Options& options) {
+FirstPassage solve_many(const Jumps& blocks, const PhaseProcess& phases, const Options& options,
+                        bool entrywise) {
   const std::string method =
       checked_method(options, {"cr", "qbd", "natural", "traditional", "u-based"});
   Jumps padded = blocks;
   if (padded.size() < 3) padded.emplace_back(Matrix::Zero(blocks[0].rows(), blocks[0].cols()));
-  return solve_markov(std::move(padded), phases, method, true, false, options);
+  return solve_markov(std::move(padded), phases, method, true, entrywise, options);
 }
 
 PowerSeriesSolution solve_power_series(const std::vector<Matrix>& blocks, const Options& options) {
+  warn_of_unused_by_iteration(options, "an equation with dense blocks");
   Jumps jumps = blocks;
   const bool discrete = make_generator(jumps, 1, numbered("blocks", count(jumps)), options.repair);
   const PhaseProcess phases = analyse_phases(jumps);
   FirstPassage found = solve_many(jumps, phases, options);
+  judge_tolerance(found.error, options, found.report);
   std::vector<Matrix> factor = horner_sums(jumps, found.g, 1);
   if (discrete) factor[0].diagonal().array() += 1;
   return {std::move(found.g), std::move(factor), discrete,

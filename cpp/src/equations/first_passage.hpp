@@ -11,6 +11,7 @@ struct FirstPassage {
   Matrix k;
   Matrix sojourn;  ///< (-K)⁻¹
   double residual = 0;
+  double error = 0;  ///< of G, as far as the residual shows it
   Report report;
 };
 
@@ -19,11 +20,26 @@ struct FirstPassage {
 FirstPassage solve_three(Jumps blocks, const PhaseProcess& phases, const Options& options,
                          bool entrywise = false);
 
-/// For any number of blocks, with the methods of solve_power_series.
-FirstPassage solve_many(const Jumps& blocks, const PhaseProcess& phases, const Options& options);
+/// For any number of blocks, with the methods of solve_power_series. With `entrywise`, small
+/// chains with very small entries go the way of solve_three.
+FirstPassage solve_many(const Jumps& blocks, const PhaseProcess& phases, const Options& options,
+                        bool entrywise = false);
+
+/// Warns of the options that these solvers have no use for.
+void warn_of_unused_by_iteration(const Options& options, const std::string& job);
+
+/// Adds a warning to the report if options.tol is set and `error` exceeds it.
+void judge_tolerance(double error, const Options& options, Report& report);
 
 /// The most rows that grouping levels may give a block.
 constexpr Index kLargestGroup = 4096;
+
+/// Solving for G holds about this many blocks at once.
+constexpr double kWorkingBlocks = 22;
+
+/// Throws LimitError unless blocks for `size` levels of `phases` phases are within the limit, and
+/// there is memory for so many `copies`.
+void require_groups(Index size, Index phases, double copies);
 
 /// The three blocks of the chain on groups of `size` levels, where blocks[k] holds the jumps by
 /// lowest + k levels.

@@ -29,13 +29,17 @@ Matrix horner(const Jumps& blocks, const Matrix& x, Index from) {
     Matrix next = blocks[k];
     gemm(1, sum, x, 1, next);
     sum = std::move(next);
+    if (k % 64 == 63) InterruptScope::check();
   }
   return sum;
 }
 
 std::vector<Matrix> horner_sums(const std::vector<Matrix>& blocks, const Matrix& x, Index from) {
   std::vector<Matrix> sums(blocks.begin() + from, blocks.end());
-  for (Index k = count(sums) - 2; k >= 0; --k) gemm(1, sums[k + 1], x, 1, sums[k]);
+  for (Index k = count(sums) - 2; k >= 0; --k) {
+    gemm(1, sums[k + 1], x, 1, sums[k]);
+    if (k % 64 == 63) InterruptScope::check();
+  }
   return sums;
 }
 
@@ -52,7 +56,9 @@ Matrix logarithmic_reduction(const Jumps& blocks, const Options& options, Report
     descent = mul(returns, descent, descent);
     ascent = mul(returns, ascent, ascent);
     const Matrix step = mul(climb, descent);
-    const double change = relative_change(step, g);
+    // In a sparse chain one step can vanish while its factors, and so the later steps, do not.
+    const double change =
+        std::max(relative_change(step, g), 1e-3 * norm_inf(climb) * relative_change(descent, g));
     if (watch.stalled(change)) return 0.0;
     g += step;
     climb = mul(climb, ascent);

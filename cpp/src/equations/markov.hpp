@@ -24,11 +24,19 @@ struct Named {
 /// Blocks are probabilities unless the local one has a negative diagonal entry.
 bool is_discrete(const Matrix& local);
 bool is_discrete(const QT& local);
+/// The same, given all blocks out of a level, the local one first. A probability written as 1 minus
+/// the others may be negative by rounding, and blocks that are all 0 are rates.
+bool is_discrete(const std::vector<Named<Matrix>>& blocks);
 
 /// Checks the blocks of all transitions out of one level: finite, nonnegative, with the right row
 /// sums. Then rewrites the diagonal of the first, the local block, so that rows sum to 0.
-void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, bool repair);
+/// Row i may be off by slack[i] as well. Blocks without a name are left out of messages.
+void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, bool repair,
+                    const Vector& slack = {});
 void make_generator(const std::vector<Named<QT>>& blocks, bool discrete, bool repair);
+
+/// How far the sums of a row that regroups these blocks can be off, however small its own rates.
+Vector inherited_slack(const std::vector<Named<Matrix>>& blocks, bool discrete);
 
 /// Generator blocks for the level jumps -1, 0, 1, ..., in that order.
 using Jumps = std::vector<Matrix>;
@@ -55,6 +63,9 @@ struct PhaseProcess {
 /// blocks[k] holds the jumps by lowest + k levels. Throws ReducibleError if some phases confine
 /// the level to a bounded range.
 PhaseProcess analyse_phases(const std::vector<Matrix>& blocks, Index lowest = -1);
+
+/// The closed classes of phases that confine the level to a bounded range.
+std::vector<std::vector<Index>> confining_classes(const std::vector<Matrix>& blocks, Index lowest);
 
 /// The sign of `drift`, where what rounding can produce from rates of size `flow` counts as 0.
 Recurrence classify(double drift, double flow);

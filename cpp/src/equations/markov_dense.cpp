@@ -44,6 +44,7 @@ void find_period(const std::vector<Matrix>& blocks, Index lowest, Index start,
   seen[start] = true;
   for (Index at = 0; at < count(queue) && phases.period != 1; ++at) {
     const Index i = queue[at];
+    if (at % 64 == 63) InterruptScope::check();
     for (Index k = 0; k < count(blocks); ++k) {
       const Index level = phases.residue[i] + lowest + k;
       for (Index j = 0; j < m; ++j) {
@@ -57,11 +58,7 @@ void find_period(const std::vector<Matrix>& blocks, Index lowest, Index start,
       }
     }
   }
-  if (phases.period == 0) {
-    throw ReducibleError(text("from phase ", start, " on, the level stays within a bounded range ",
-                              "for ever, so the chain has infinitely many closed classes. ",
-                              "Give that phase a way to change the level, or remove it"));
-  }
+  if (phases.period == 0) return;
   for (Index& r : phases.residue) r = (r % phases.period + phases.period) % phases.period;
 }
 
@@ -69,12 +66,27 @@ void find_period(const std::vector<Matrix>& blocks, Index lowest, Index start,
 
 bool is_discrete(const Matrix& local) { return !(local.diagonal().array() < 0).any(); }
 
-void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, bool repair) {
+bool is_discrete(const std::vector<Named<Matrix>>& blocks) {
+  const Matrix& local = *blocks[0].block;
+  if (!(local.diagonal().minCoeff() >= -kRowSumSlack)) return false;
+  Vector sums = Vector::Zero(local.rows());
+  for (const Named<Matrix>& named : blocks) sums += row_sums(*named.block);
+  return sums.maxCoeff() > (is_discrete(local) ? 0 : 0.5);
+}
+
+Vector inherited_slack(const std::vector<Named<Matrix>>& blocks, bool discrete) {
+  Vector sums = Vector::Constant(blocks[0].block->rows(), discrete ? -1 : 0);
+  for (const Named<Matrix>& named : blocks) sums += row_sums(*named.block);
+  return sums.cwiseAbs() + kRowSumSlack * blocks[0].block->diagonal().cwiseAbs();
+}
+
+void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, bool repair,
+                    const Vector& slack) {
   for (const auto& [name, block] : blocks) require_finite(*block, name);
   reject_negated_generator(blocks);
   Matrix& local = *blocks[0].block;
   const Vector diagonal = local.diagonal();
-  if (discrete) require_nonnegative(local, blocks[0].name);
+  if (discrete && diagonal.minCoeff() < -kRowSumSlack) require_nonnegative(local, blocks[0].name);
   local.diagonal().setZero();
   Vector rates = Vector::Zero(local.rows());
   for (const auto& [name, block] : blocks) {
@@ -86,12 +98,18 @@ void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, boo
     const double sum = rates[i] + diagonal[i];
     const double misfit = std::abs(sum - (discrete ? 1 : 0));
     if (misfit <= kRowSumSlack * rates[i]) continue;
+    if (slack.size() == local.rows() && misfit <= slack[i]) continue;
     if (misfit <= kSinglePrecisionSlack * (discrete ? 1 : rates[i]) &&
         in_single_precision(blocks, i, diagonal[i]))
       continue;
     std::string row = text("row ", i, " of ", blocks[0].name);
     for (Index k = 1; k < count(blocks); ++k) {
-      if (k < 3 || k == count(blocks) - 1) row += text(k > 3 ? " + ... + " : " + ", blocks[k].name);
+      if (blocks[k].name.empty()) continue;
+      if (k < 3 || k == count(blocks) - 1)
+        row += text(k > 3                              ? " + ... + "
+                    : k == 1 && blocks[0].name.empty() ? ""
+                                                       : " + ",
+                    blocks[k].name);
     }
     require_row_sum(sum, rates[i], row, discrete, repair);
   }
@@ -111,7 +129,7 @@ bool make_generator(std::vector<Matrix>& blocks, Index local, const std::vector<
     require_shape(blocks[k], m, m, names[k]);
     if (k != local) named.push_back({names[k], &blocks[k]});
   }
-  const bool discrete = is_discrete(blocks[local]);
+  const bool discrete = is_discrete(named);
   make_generator(named, discrete, repair);
   return discrete;
 }
@@ -144,6 +162,11 @@ PhaseProcess analyse_phases(const std::vector<Matrix>& blocks, Index lowest) {
     phases.closed_classes = count(classes);
     phases.irreducible = count(members) == m;
     find_period(blocks, lowest, members[0], phases);
+    if (phases.period == 0) {
+      throw ReducibleError(text("from phase ", members[0], " on, the level stays within a bounded ",
+                                "range for ever, so the chain has infinitely many closed classes. ",
+                                "Give that phase a way to change the level, or remove it"));
+    }
     phases.stationary = Vector::Zero(m);
     phases.stationary(members) = phases.irreducible
                                      ? irreducible_stationary(total)
@@ -155,6 +178,18 @@ PhaseProcess analyse_phases(const std::vector<Matrix>& blocks, Index lowest) {
     if (worst.closed_classes == 0 || phases.drift.value > worst.drift.value) worst = phases;
   }
   return worst;
+}
+
+std::vector<std::vector<Index>> confining_classes(const std::vector<Matrix>& blocks, Index lowest) {
+  Matrix total = Matrix::Zero(blocks[0].rows(), blocks[0].cols());
+  for (const Matrix& block : blocks) total += block;
+  std::vector<std::vector<Index>> confining;
+  for (const std::vector<Index>& members : closed_classes(total)) {
+    PhaseProcess phases;
+    find_period(blocks, lowest, members[0], phases);
+    if (phases.period == 0) confining.push_back(members);
+  }
+  return confining;
 }
 
 void require_stable(const Drift& drift) {

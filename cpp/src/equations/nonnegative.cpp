@@ -45,6 +45,7 @@ Censored censor_first_half(const Matrix& rates, const Vector& exits) {
              rates.bottomRightCorner(rest, rest)};
   c.detour = mul(rates.bottomLeftCorner(rest, h), c.inside);
   gemm(1, c.detour, across, 1, c.rates);
+  InterruptScope::check();
   return c;
 }
 
@@ -54,6 +55,7 @@ Vector eliminate_states(Matrix a) {
   for (Index k = n - 1; k > 0; --k) {
     outflow[k] = std::max(a.row(k).head(k).sum(), 1e-300);
     for (Index j = 0; j < k; ++j) a.col(j).head(k) += a(k, j) / outflow[k] * a.col(k).head(k);
+    if (k > 2 * kSmallChain) InterruptScope::check();
   }
   Vector p = Vector::Ones(n);
   for (Index k = 1; k < n; ++k) {
@@ -135,6 +137,21 @@ Vector stationary_vector(const Matrix& rates, const std::string& states) {
   return p;
 }
 
+Matrix possible_visits(const Matrix& sojourn, double tol,
+                       const std::function<Matrix(const Matrix&)>& returns) {
+  // Entries far above the noise are sure, and give the iteration a head start.
+  const double sure = std::max(1e-6, 100 * tol) * norm_inf(sojourn);
+  Matrix visits = (sojourn.array() > sure).cast<double>();
+  visits.diagonal().setOnes();
+  for (double known = 0; visits.sum() > known && visits.minCoeff() == 0;) {
+    known = visits.sum();
+    visits = pattern(visits + pattern(returns(visits)));
+    visits = pattern(mul(visits, visits));
+    InterruptScope::check();
+  }
+  return visits;
+}
+
 Perron perron(const Matrix& a) {
   // A positive diagonal leaves one eigenvalue of largest modulus, also for periodic matrices.
   const double lift = std::max(0.0, -a.diagonal().minCoeff()) + norm_inf(a) / 8 + 1e-300;
@@ -150,8 +167,25 @@ Perron perron(const Matrix& a) {
 double spectral_radius(const Matrix& a) {
   require_shape(a, a.rows(), a.rows(), "the matrix");
   require_finite(a, "the matrix");
-  Matrix power = a;
-  return std::exp(square_to_limit(power));
+  // Each class is squared alone: the entries between them can outgrow the others by any factor.
+  Graph graph;
+  for (Index j = 0; j < a.cols(); ++j) {
+    for (Index i = 0; i < a.rows(); ++i) {
+      if (a(i, j) != 0) graph.targets.push_back(i);
+    }
+    graph.next_node();
+  }
+  const std::vector<Index> label = communicating_classes(graph);
+  std::vector<std::vector<Index>> classes(label.size());
+  for (Index i = 0; i < count(label); ++i) classes[label[i]].push_back(i);
+  double radius = 0;
+  for (const std::vector<Index>& members : classes) {
+    if (members.empty()) continue;
+    Matrix power = a(members, members);
+    radius =
+        std::max(radius, power.size() == 1 ? max_abs(power) : std::exp(square_to_limit(power)));
+  }
+  return radius;
 }
 
 }  // namespace qtqbd

@@ -1,6 +1,7 @@
 // Computations on nonnegative matrices that never subtract, so that tiny entries keep their digits.
 #pragma once
 
+#include <functional>
 #include <string>
 
 #include "qtqbd/core/matrix.hpp"
@@ -17,6 +18,14 @@ Vector irreducible_stationary(const Matrix& rates);
 
 /// The same for any chain. Throws ReducibleError, calling the states `states`, if it is not unique.
 Vector stationary_vector(const Matrix& rates, const std::string& states);
+
+/// 1 where an entry is positive, and 0 elsewhere.
+inline Matrix pattern(const Matrix& a) { return (a.array() > 0).cast<double>(); }
+
+/// The pattern of the least solution of N = (-K(N))⁻¹, where `returns` maps the pattern of N to a
+/// matrix with that of K. It tells rounding noise in the computed `sojourn` from small entries.
+Matrix possible_visits(const Matrix& sojourn, double tol,
+                       const std::function<Matrix(const Matrix&)>& returns);
 
 /// The eigenvalue of greatest real part and its eigenvectors, each with sum 1, for a matrix that is
 /// nonnegative off its diagonal.

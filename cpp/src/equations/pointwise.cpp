@@ -12,7 +12,9 @@
 namespace qtqbd {
 namespace {
 
+// The grid has at most this many points, or kGrowth for each block if that is more.
 constexpr Index kLongestSeries = Index{1} << 16;
+constexpr Index kGrowth = 64;
 
 Series every_second(const Series& series, Index first) {
   Series part;
@@ -32,11 +34,11 @@ void drop_tail(Series& series, double noise) {
 }
 
 // e o⁻¹ e and ô o⁻¹ e, on a grid that doubles until both series have died out.
-std::pair<Series, Series> quotients(const Series& even, const Series& odd,
-                                    const Series& first_odd) {
+std::pair<Series, Series> quotients(const Series& even, const Series& odd, const Series& first_odd,
+                                    Index longest) {
   const Index m = even[0].rows();
-  for (Index size = fft_size(3 * std::max(count(even), count(first_odd)) + 4);
-       size <= kLongestSeries; size *= 2) {
+  for (Index size = fft_size(3 * std::max(count(even), count(first_odd)) + 4); size <= longest;
+       size *= 2) {
     const GridValues e(even, size);
     const GridValues o(odd, size);
     const GridValues first(first_odd, size);
@@ -48,6 +50,7 @@ std::pair<Series, Series> quotients(const Series& even, const Series& odd,
       growth = std::max(growth, norm_inf(ratio));
       gemm(1, e.multiplier(k), ratio, 0, row[k]);
       gemm(1, first.multiplier(k), ratio, 0, first_row[k]);
+      if (k % 16 == 15) InterruptScope::check();
     }
     std::pair<Series, Series> found{row.interpolate(size), first_row.interpolate(size)};
     // Rounding errors of the values spread evenly over the coefficients.
@@ -56,8 +59,8 @@ std::pair<Series, Series> quotients(const Series& even, const Series& odd,
     drop_tail(found.second, noise * series_norm(first_odd));
     if (4 * std::max(count(found.first), count(found.second)) <= 3 * size) return found;
   }
-  throw ConvergenceError(text("point-wise cyclic reduction needs more than ", kLongestSeries,
-                              " coefficients; try method \"qbd\""));
+  throw ConvergenceError(
+      text("point-wise cyclic reduction needs more than ", longest, " coefficients"));
 }
 
 // z^offset a - b.
@@ -73,6 +76,7 @@ Series difference(const Series& a, Index offset, Series b) {
 Matrix pointwise_reduction(const Jumps& blocks, const Options& options, Report& report) {
   const double tol = std::max(options.tol.value_or(0), kEps / 2);
   const int max_iter = options.max_iter.value_or(64);
+  const Index longest = std::max(kLongestSeries, kGrowth * count(blocks));
   Series row = blocks;
   Series first(blocks.begin() + 1, blocks.end());
   StallWatch watch;
@@ -88,7 +92,7 @@ Matrix pointwise_reduction(const Jumps& blocks, const Options& options, Report& 
 
     const Series odd = every_second(row, 1);
     const Series first_odd = every_second(first, 1);
-    auto [through, first_through] = quotients(every_second(row, 0), odd, first_odd);
+    auto [through, first_through] = quotients(every_second(row, 0), odd, first_odd, longest);
     // The constant terms shrink far below the noise of the transform: take them directly.
     through[0] = mul(row[0], descent);
     first_through[0] = mul(first_odd[0], descent);

@@ -1,3 +1,4 @@
+#include "core/unused_options.hpp"
 #include "equations/cyclic_reduction.hpp"
 #include "equations/first_passage.hpp"
 #include "equations/iterations.hpp"
@@ -17,6 +18,9 @@ QuadraticSolution<Matrix> solve_general(const Jumps& blocks, const Options& opti
   QuadraticSolution<Matrix> eq;
   eq.report.method = checked_method(options, {"cr", "lr"});
   require_choice("shift", options.shift, {"auto", "none"});
+  warn_of_unused(
+      options, "a general equation with dense blocks",
+      {Option::kShift, Option::kTol, Option::kMaxIter, Option::kCallback, Option::kGeneral});
   Matrix sojourn;
   try {
     if (eq.report.method == "cr") {
@@ -36,8 +40,9 @@ QuadraticSolution<Matrix> solve_general(const Jumps& blocks, const Options& opti
   eq.G = mul(sojourn, blocks[0]);
   eq.R = mul(blocks[2], sojourn);
   eq.residual = norm_inf(horner(blocks, eq.G));
-  judge_residual(eq.residual / (size * std::pow(std::max(1.0, norm_inf(eq.G)), 2)), options,
-                 eq.report);
+  const double relative = eq.residual / (size * std::pow(std::max(1.0, norm_inf(eq.G)), 2));
+  judge_residual(relative, options, eq.report);
+  judge_tolerance(std::max(kEps / 2, relative), options, eq.report);
   if (eq.report.iterations > 24) {
     eq.report.warnings.emplace_back("the equation is near a double root: half the digits are lost");
   }
@@ -51,9 +56,11 @@ QuadraticSolution<Matrix> solve_quadratic(const Matrix& down, const Matrix& loca
   Jumps blocks;  // an initializer list would copy each twice
   for (const Matrix* block : {&down, &local, &up}) blocks.push_back(*block);
   if (options.general) return solve_general(blocks, options);
+  warn_of_unused_by_iteration(options, "an equation with dense blocks");
   const bool discrete = make_generator(blocks, 1, {"down", "local", "up"}, options.repair);
   const PhaseProcess phases = analyse_phases(blocks);
   FirstPassage found = solve_three(std::move(blocks), phases, options);
+  judge_tolerance(found.error, options, found.report);
   if (discrete) found.k.diagonal().array() += 1;
   return {std::move(found.g), mul(up, found.sojourn), std::move(found.k),     discrete,
           phases.drift,       found.residual,         std::move(found.report)};

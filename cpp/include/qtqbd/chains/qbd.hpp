@@ -37,6 +37,10 @@ Drift drift(const Qbd<Matrix>& chain, const Options& options = {});
 /// The stationary distribution of (level, phase), with the methods of solve_quadratic.
 Distribution solve(const Qbd<Matrix>& chain, const Options& options = {});
 
+/// Throws UnstableError, as `solve` does, unless there is exactly one stationary distribution. The
+/// cost grows only with the logarithm of `levels`.
+void require_stationary(const Qbd<Matrix>& chain, const Options& options = {});
+
 /// The mean time to first reach level `to`, from each phase of level `from`.
 Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to,
                           const Options& options = {});
@@ -47,6 +51,10 @@ Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to,
 /// `centered` subtracts that mean from q at every level, as for average rewards.
 std::vector<Vector> solve_poisson(const Qbd<Matrix>& chain, const std::vector<Vector>& q,
                                   Index levels, bool centered = false, const Options& options = {});
+
+/// The same with one column for each level, padded with zeros, which takes far less memory.
+Matrix poisson_table(const Qbd<Matrix>& chain, const std::vector<Vector>& q, Index levels,
+                     bool centered = false, const Options& options = {});
 
 /// The norm of the balance equations' residual, for candidate(level, phase) and zeros beyond.
 double balance_residual(const Qbd<Matrix>& chain, const Matrix& candidate, Norm norm = Norm::kInf,

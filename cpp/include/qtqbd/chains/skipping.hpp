@@ -52,6 +52,11 @@ double arrival_rate(const std::vector<Matrix>& d);
 /// R, from G of the time-reversed chain, with the methods of solve_power_series.
 RateMatrix rate_matrix(const Gm1& chain, const Options& options = {});
 
+/// Each throws UnstableError, as `solve` does, unless there is exactly one stationary distribution.
+void require_stationary(const Mg1& chain, const Options& options = {});
+void require_stationary(const Gm1& chain, const Options& options = {});
+void require_stationary(const NonSkipFree& chain, const Options& options = {});
+
 /// The stationary distribution of (level, phase).
 Distribution solve(const Mg1& chain, const Options& options = {});
 Distribution solve(const Gm1& chain, const Options& options = {});

@@ -1,0 +1,21 @@
+// The stationary vectors of a finite list of levels, without subtraction.
+#pragma once
+
+#include "chains/ladder.hpp"
+#include "equations/wide.hpp"
+
+namespace qtqbd {
+
+struct LevelVectors {
+  std::vector<Vector> p;  ///< up to one common factor
+  Vector occupied;  ///< positive for the phases of the last level that have mass, however little
+};
+
+Level<WideMatrix> widened(const Level<Matrix>& level);
+
+/// Doubles serve unless underflow may have changed the answer. If it has touched the blocks
+/// already, `recomputed` must give them in wide numbers. Throws ReducibleError.
+LevelVectors solve_levels(const std::vector<Level<Matrix>>& levels,
+                          const std::function<std::vector<Level<WideMatrix>>()>& recomputed = {});
+
+}  // namespace qtqbd
