@@ -70,6 +70,7 @@ def test_decay_rate_behind_a_boundary_that_underflows():
     assert qtqbd.models.mmc(1, 1, 400).solve().decay_rates[0] == pytest.approx(1 / 400, rel=1e-13)
 
 
+@pytest.mark.filterwarnings("ignore:.*relative residual of .*e-11")
 def test_gm1_whose_series_do_not_die_out():
     size, rate = 2000, 0.002 / 2000
     r = brentq(

@@ -170,7 +170,7 @@ FirstPassage solve_markov(Jumps blocks, const PhaseProcess& phases, const std::s
     } catch (const ConvergenceError&) {
       if (!by_default || options.max_iter) throw;
       // Too long to group, and its series do not die out. This needs no more than the blocks.
-      attempt(shift, options, "u-based");
+      attempt({}, options, "u-based");
     }
     found.error = likely_error(found);
     if (found.error > std::max(1e-10, options.tol.value_or(0))) {
