@@ -10,5 +10,6 @@
 #include "qtqbd/equations/branching.hpp"
 #include "qtqbd/equations/exponential.hpp"
 #include "qtqbd/kernels/backends.hpp"
+#include "qtqbd/qt/solve.hpp"
 #include "qtqbd/walks/compensation.hpp"
 #include "qtqbd/walks/walk.hpp"

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <deque>
-#include <mutex>
 #include <numeric>
 
 #include "core/memory.hpp"
 #include "core/support.hpp"
+#include "kernels/cache_mutex.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 
@@ -37,19 +37,21 @@ class Sequence::Powers {
  private:
   // Empty once the power has underflowed.
   const Matrix& squared(const Matrix& ratio, int times) {
-    const std::scoped_lock lock(mutex_);
+    std::unique_lock lock(cache_mutex());
     while (count(squares_) < times) {
-      const Matrix& last = squares_.empty() ? ratio : squares_.back();
+      const Index known = count(squares_);
+      const Matrix& last = known == 0 ? ratio : squares_.back();
+      lock.unlock();  // the product may poll
       Matrix square = mul(last, last);
       flush_subnormals(square);
       const double size = norm_inf(square);
       if (!std::isfinite(size)) throw ConvergenceError("the tail of the solution does not decay");
-      squares_.push_back(size == 0 ? Matrix() : std::move(square));
+      lock.lock();
+      if (count(squares_) == known) squares_.push_back(size == 0 ? Matrix() : std::move(square));
     }
     return squares_[times - 1];
   }
 
-  std::mutex mutex_;
   std::deque<Matrix> squares_;
 };
 

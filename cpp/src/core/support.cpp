@@ -92,8 +92,7 @@ void iterate(const Options& options, int default_max_iter, Report& report,
     previous = change;
   }
   throw ConvergenceError(text("method \"", report.method, "\" did not converge in ", max_iter,
-                              " steps (the last change was ", previous,
-                              "); raise max_iter or use the default method"));
+                              " steps (the last change was ", previous, "); raise max_iter"));
 }
 
 }  // namespace qtqbd

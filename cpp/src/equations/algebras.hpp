@@ -113,7 +113,8 @@ class SubtractionFreeAlgebra : public DenseAlgebra {
     entrywise.diagonal() = apply(first_sojourn(first), row_sums(excursion));
     return max_abs(entrywise);
   }
-  static bool negligible(double size, double /*tol*/) { return size == 0; }
+  /// The last sojourn needs the upward rates that are left, so one more step follows their end.
+  static bool negligible(double /*size*/, double /*tol*/) { return false; }
 
  private:
   Vector down_, up_;

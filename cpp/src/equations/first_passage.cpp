@@ -28,15 +28,8 @@ Vector equilibrate(Jumps& blocks) {
   return scale;
 }
 
-// The last sojourn needs the upward rates that are left, so a step in which they vanish is followed
-// by one more.
-struct RunToTheEnd : SubtractionFreeAlgebra {
-  using SubtractionFreeAlgebra::SubtractionFreeAlgebra;
-  static bool negligible(double /*size*/, double /*tol*/) { return false; }
-};
-
 void solve_without_subtraction(const Jumps& blocks, const Options& options, FirstPassage& found) {
-  RunToTheEnd algebra(blocks[0]);
+  SubtractionFreeAlgebra algebra(blocks[0]);
   found.report.notes.emplace_back("cyclic reduction ran without subtractions and without a shift");
   found.k = cyclic_reduction(algebra, blocks[0], blocks[1], blocks[2], options, found.report);
   found.sojourn = algebra.first_sojourn(found.k);

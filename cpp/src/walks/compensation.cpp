@@ -46,17 +46,17 @@ void require_compensable(const Walk& walk) {
 }
 
 // The largest value of a term outside the square of states below `side`.
-Wide size_outside(const ProductTerm& term, Index side) {
+WideExtended size_outside(const ProductTerm& term, Index side) {
   return std::max(
       {abs(term.at(side, 0)), abs(term.at(side, 1)), abs(term.at(0, side)), abs(term.at(1, side))});
 }
 
 // How many terms matter outside the square, or 0 if they do not settle safely.
 Index terms_needed(const ProductSeries& series, Index side) {
-  const Wide first = size_outside(series.terms[0], side);
+  const WideExtended first = size_outside(series.terms[0], side);
   Index needed = 1;
   for (Index k = 1; k < count(series.terms); ++k) {
-    const Wide size = size_outside(series.terms[k], side);
+    const WideExtended size = size_outside(series.terms[k], side);
     // The second term lies on the other axis, where the first may be far smaller.
     if (k > 1 && size > kLargeTerm * std::max(first, size_outside(series.terms[1], side))) return 0;
     if (size > kNegligibleTerm * first) needed = k + 1;
@@ -70,7 +70,7 @@ struct Fit {
   Index side = 4;
   std::vector<std::vector<ProductTerm>> terms;  // of each series, those that matter
   Matrix square;
-  std::vector<Wide> factors;
+  std::vector<WideExtended> factors;
 };
 
 Fit choose_square(const std::vector<ProductSeries>& all) {
@@ -91,16 +91,16 @@ Fit choose_square(const std::vector<ProductSeries>& all) {
 struct Flow {
   Index equation = 0;
   Index unknown = 0;
-  Wide size;
+  WideExtended size;
 };
 
 // One equation for the balance of each state up to `side`.
 std::vector<Flow> balance_equations(const Lattice& lattice, const Fit& fit) {
   const Index side = fit.side;
   std::vector<Flow> flows;
-  const auto spread = [&](Index n1, Index n2, Index unknown, const Wide& p) {
+  const auto spread = [&](Index n1, Index n2, Index unknown, const WideExtended& p) {
     for (const Move& move : lattice(n1, n2)) {
-      const Wide flow = p * move.rate * lattice.clock(1, 1);
+      const WideExtended flow = p * move.rate * lattice.clock(1, 1);
       if (std::max(n1, n2) <= side) flows.push_back({n1 * (side + 1) + n2, unknown, -flow});
       if (std::max(n1 + move.d1, n2 + move.d2) > side) continue;
       flows.push_back({(n1 + move.d1) * (side + 1) + n2 + move.d2, unknown, flow});
@@ -113,7 +113,7 @@ std::vector<Flow> balance_equations(const Lattice& lattice, const Fit& fit) {
         continue;
       }
       for (Index s = 0; s < count(fit.terms); ++s) {
-        Wide value;
+        WideExtended value;
         for (const ProductTerm& term : fit.terms[s]) value = value + term.at(n1, n2);
         spread(n1, n2, side * side + s, value * fit.factors[s]);
       }
@@ -151,16 +151,16 @@ std::array<Fit, 2> solve_square(const Lattice& lattice, Fit fit) {
     throw ConvergenceError(
         "the compensation series are not independent; solve by method \"projection\"");
   }
-  const auto rounded = [](const std::vector<Wide>& values) {
+  const auto rounded = [](const std::vector<WideExtended>& values) {
     Vector doubles(count(values));
     for (Index k = 0; k < doubles.size(); ++k) doubles[k] = static_cast<double>(values[k]);
     return doubles;
   };
   const Matrix undo = inverse(qr.coefficients);
-  std::vector<Wide> x(a.cols());
+  std::vector<WideExtended> x(a.cols());
   Vector change;
   for (int pass = 0; pass < kPasses; ++pass) {
-    std::vector<Wide> misfit(a.rows());
+    std::vector<WideExtended> misfit(a.rows());
     misfit[last] = 1;
     for (Index k = 0; k < inside; ++k) misfit[last] = misfit[last] - x[k] / scale[k];
     for (const Flow& flow : flows) {
@@ -178,7 +178,7 @@ std::array<Fit, 2> solve_square(const Lattice& lattice, Fit fit) {
 // Three groups of components: each term where n1 >= side, each term where n1 < side <= n2, and each
 // row of the square.
 std::array<Sequence, 2> factors_of(const Fit& fit) {
-  std::vector<std::pair<ProductTerm, Wide>> terms;
+  std::vector<std::pair<ProductTerm, WideExtended>> terms;
   for (Index s = 0; s < count(fit.terms); ++s) {
     for (const ProductTerm& term : fit.terms[s]) terms.emplace_back(term, fit.factors[s]);
   }
@@ -237,7 +237,7 @@ void judge_error(double error, bool heavy, const Options& options, Report& repor
 }
 
 CompensationSeries scaled_series(const std::vector<ProductTerm>& terms, int axis,
-                                 const Wide& factor) {
+                                 const WideExtended& factor) {
   CompensationSeries series{axis == 0, Vector(count(terms)), Vector(count(terms)),
                             Vector(count(terms))};
   for (Index k = 0; k < count(terms); ++k) {
@@ -249,14 +249,15 @@ CompensationSeries scaled_series(const std::vector<ProductTerm>& terms, int axis
 }
 
 // A term that completes the horizontal equations forms an eigenvector with the one before it.
-void collect_modes(const ProductSeries& series, const Wide& factor, Index side,
+void collect_modes(const ProductSeries& series, const WideExtended& factor, Index side,
                    std::vector<Compensation::Mode>& modes) {
   for (Index k = series.first_axis; k < count(series.terms); k += 2) {
     const ProductTerm& own = series.terms[k];
     const ProductTerm before = k > 0 ? series.terms[k - 1] : ProductTerm{};
-    const Wide size = std::max({abs(own.edge[0]), abs(own.amplitude), abs(before.amplitude)}) *
-                      (own.edge[0] < 0 ? -1 : 1);
-    const auto real = [](const Wide& x) { return static_cast<double>(x); };
+    const WideExtended size =
+        std::max({abs(own.edge[0]), abs(own.amplitude), abs(before.amplitude)}) *
+        (own.edge[0] < 0 ? -1 : 1);
+    const auto real = [](const WideExtended& x) { return static_cast<double>(x); };
     modes.push_back({real(own.root[0]),
                      real(own.edge[0] / size),
                      {real(own.root[1]), real(before.root[1])},

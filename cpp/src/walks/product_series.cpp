@@ -17,7 +17,7 @@ constexpr double kLeastDecay = 1e-80;
 
 // Rates of changing n2 by -1, 0 and 1, each with the weight a^(1 - d1).
 struct Weighted {
-  Wide fall, stay, rise;
+  WideExtended fall, stay, rise;
 };
 
 // The moves of one face, as polynomials in a.
@@ -25,7 +25,7 @@ class Face {
  public:
   explicit Face(const Moves& moves) {
     for (const Move& move : moves) {
-      Wide& rate = rates_[move.d2 + 1][1 - move.d1];
+      WideExtended& rate = rates_[move.d2 + 1][1 - move.d1];
       rate = rate + move.rate;
       rates_[1][1] = rates_[1][1] - move.rate;
       if (move.d1 > 0) east_ = east_ + move.rate;
@@ -33,17 +33,19 @@ class Face {
     }
   }
 
-  Weighted at(const Wide& a) const {
-    const auto value = [&](const std::array<Wide, 3>& p) { return p[0] + a * (p[1] + a * p[2]); };
+  Weighted at(const WideExtended& a) const {
+    const auto value = [&](const std::array<WideExtended, 3>& p) {
+      return p[0] + a * (p[1] + a * p[2]);
+    };
     return {value(rates_[0]), value(rates_[1]), value(rates_[2])};
   }
 
   // (fall + stay + rise) / (1 - a).
-  Wide deflated_sum(const Wide& a) const { return east_ - west_ * a; }
+  WideExtended deflated_sum(const WideExtended& a) const { return east_ - west_ * a; }
 
  private:
-  std::array<std::array<Wide, 3>, 3> rates_;
-  Wide east_, west_;
+  std::array<std::array<WideExtended, 3>, 3> rates_;
+  WideExtended east_, west_;
 };
 
 // The balance equations along the horizontal axis, for probabilities proportional to a^n1.
@@ -57,51 +59,53 @@ class Axis {
   // The equations for one value of a.
   struct Equations {
     Weighted q, h;
-    Wide b;            // the root of smaller modulus
-    Wide pivot;        // Q[0] + Q[-1] b
-    Wide determinant;  // of the first two
+    WideExtended b;            // the root of smaller modulus
+    WideExtended pivot;        // Q[0] + Q[-1] b
+    WideExtended determinant;  // of the first two
 
     // (e, c) for a starting root.
-    std::array<Wide, 2> start() const {
+    std::array<WideExtended, 2> start() const {
       const bool first = abs(h.stay) + abs(q.fall) > abs(h.rise) + abs(pivot);
       return first ? std::array{q.fall, -h.stay} : std::array{pivot, -h.rise};
     }
 
     // (e, c) that make up for the product with the other root and amplitude `c`.
-    std::array<Wide, 2> compensate(const Wide& other, const Wide& c) const {
-      const Wide top = -c * q.fall;
-      const Wide bottom = -c * (q.stay + q.fall * other);
+    std::array<WideExtended, 2> compensate(const WideExtended& other, const WideExtended& c) const {
+      const WideExtended top = -c * q.fall;
+      const WideExtended bottom = -c * (q.stay + q.fall * other);
       return {(top * pivot - q.fall * bottom) / determinant,
               (h.stay * bottom - h.rise * top) / determinant};
     }
   };
 
-  Equations at(const Wide& a) const {
+  Equations at(const WideExtended& a) const {
     const Weighted q = interior_.at(a);
     const Weighted h = edge_.at(a);
-    const Wide gap = sqrt(q.stay * q.stay - 4 * q.rise * q.fall);
-    const Wide pivot = (q.stay - a.sign() * gap) / 2;
-    const Wide determinant =
+    const WideExtended gap = sqrt(q.stay * q.stay - 4 * q.rise * q.fall);
+    const WideExtended pivot = (q.stay - a.sign() * gap) / 2;
+    const WideExtended determinant =
         a > 0.5 ? (1 - a) * pivot * deflated(a, q, h) : difference(h.stay * pivot, q.fall * h.rise);
     return {q, h, -q.rise / pivot, pivot, determinant};
   }
 
   // The values of a, of modulus below `bound`, for which one product solves all three equations.
   // There is at most one of each sign, so repeated squaring is grid enough to bracket it.
-  std::vector<Wide> starting_roots(double bound) const {
-    std::vector<Wide> roots;
+  std::vector<WideExtended> starting_roots(double bound) const {
+    std::vector<WideExtended> roots;
     for (const double sign : {1.0, -1.0}) {
-      const auto side = [&](const Wide& size) { return at(sign * size).determinant.sign(); };
+      const auto side = [&](const WideExtended& size) {
+        return at(sign * size).determinant.sign();
+      };
       double outer = bound;
       int before = side(outer);
       for (double inner = bound * bound; inner > 0; inner *= inner) {
         const int now = side(inner);
         if (now == 0) continue;
         if (now == -before) {
-          Wide low = inner;
-          Wide high = outer;
+          WideExtended low = inner;
+          WideExtended high = outer;
           for (int step = 0; step < 120; ++step) {
-            const Wide middle = sqrt(low * high);
+            const WideExtended middle = sqrt(low * high);
             (side(middle) == now ? low : high) = middle;
           }
           roots.push_back(sign * low);
@@ -114,20 +118,20 @@ class Axis {
   }
 
  private:
-  static Wide difference(const Wide& x, const Wide& y) {
-    return abs(x - y) < kNoise * abs(x) ? Wide() : x - y;
+  static WideExtended difference(const WideExtended& x, const WideExtended& y) {
+    return abs(x - y) < kNoise * abs(x) ? WideExtended() : x - y;
   }
 
   // The determinant is pivot (H[0] + H[1] g), where g is the smaller root of Q[-1] + Q[0] g +
   // Q[1] g². When n2 drifts down that vanishes at a = 1, and in heavy traffic the root sought is
   // close by. This is (H[0] + H[1] g) / (1 - a) with the division done in the formulas: y = 1 - g
   // solves Q[1] y² + descent y + (1 - a) sum = 0.
-  Wide deflated(const Wide& a, const Weighted& q, const Weighted& h) const {
-    const Wide x = 1 - a;
-    const Wide sum = interior_.deflated_sum(a);
-    const Wide descent = q.fall - q.rise - x * sum;
-    const Wide gap = sqrt(descent * descent - 4 * q.rise * x * sum);
-    const Wide y_over_x =
+  WideExtended deflated(const WideExtended& a, const Weighted& q, const Weighted& h) const {
+    const WideExtended x = 1 - a;
+    const WideExtended sum = interior_.deflated_sum(a);
+    const WideExtended descent = q.fall - q.rise - x * sum;
+    const WideExtended gap = sqrt(descent * descent - 4 * q.rise * x * sum);
+    const WideExtended y_over_x =
         descent.sign() > 0 ? -2 * sum / (descent + gap) : (gap - descent) / (2 * q.rise * x);
     return difference(edge_.deflated_sum(a), h.rise * y_over_x);
   }
@@ -135,10 +139,10 @@ class Axis {
   Face interior_, edge_;
 };
 
-ProductSeries grow(const std::array<Axis, 2>& axes, int axis, Wide root) {
+ProductSeries grow(const std::array<Axis, 2>& axes, int axis, WideExtended root) {
   ProductSeries series{axis, {}, false};
   Axis::Equations equations = axes[axis].at(root);
-  std::array<Wide, 2> weights = equations.start();
+  std::array<WideExtended, 2> weights = equations.start();
   while (count(series.terms) < kMostTerms && (weights[0] + weights[1]).is_finite()) {
     ProductTerm term;
     term.root[axis] = root;
@@ -146,7 +150,7 @@ ProductSeries grow(const std::array<Axis, 2>& axes, int axis, Wide root) {
     term.edge[axis] = weights[0];
     term.amplitude = weights[1];
     series.terms.push_back(term);
-    const Wide old = std::exchange(root, equations.b);
+    const WideExtended old = std::exchange(root, equations.b);
     series.complete = root.sign() == 0 || term.amplitude.sign() == 0;
     if (series.complete || abs(root) < 1e-150) break;
     axis = 1 - axis;
@@ -169,8 +173,8 @@ void require_decay(const std::vector<ProductSeries>& all, int axis, double decay
                               axis + 1, "; solve by method \"projection\""));
 }
 
-Wide integer_power(Wide x, Index n) {
-  Wide result = 1;
+WideExtended integer_power(WideExtended x, Index n) {
+  WideExtended result = 1;
   for (; n > 0; n /= 2, x = x * x) {
     if (n % 2 == 1) result = result * x;
   }
@@ -179,8 +183,8 @@ Wide integer_power(Wide x, Index n) {
 
 }  // namespace
 
-Wide ProductTerm::at(Index n1, Index n2) const {
-  const Wide& weight = n2 == 0 ? edge[0] : n1 == 0 ? edge[1] : amplitude;
+WideExtended ProductTerm::at(Index n1, Index n2) const {
+  const WideExtended& weight = n2 == 0 ? edge[0] : n1 == 0 ? edge[1] : amplitude;
   return weight * integer_power(root[0], n1 - 1) * integer_power(root[1], n2 - 1);
 }
 
@@ -191,7 +195,8 @@ std::vector<ProductSeries> product_series(const Lattice& lattice,
   for (const int axis : {0, 1}) {
     // No term can decay more slowly than the marginal.
     const double bound = std::pow(std::max(decay[axis], kLeastDecay), 1 - kDecaySlack);
-    for (const Wide& root : axes[axis].starting_roots(bound)) all.push_back(grow(axes, axis, root));
+    for (const WideExtended& root : axes[axis].starting_roots(bound))
+      all.push_back(grow(axes, axis, root));
   }
   for (const int axis : {0, 1}) require_decay(all, axis, decay[axis]);
   std::stable_sort(all.begin(), all.end(), [](const ProductSeries& a, const ProductSeries& b) {
