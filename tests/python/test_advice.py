@@ -179,6 +179,16 @@ def test_a_chain_that_loses_probability(make, blocks):
     assert_allclose(mean_level(make(down, leaking + np.diag([0, 0.125]), up)), 1, rtol=1e-13)
 
 
+@pytest.mark.parametrize("block", [np.atleast_2d, lambda x: QT({0: x})])
+@pytest.mark.parametrize("local", [0.1, -0.9])
+def test_a_substochastic_equation(block, local):
+    message = refusal(solve_quadratic, block(0.4), block(local), block(0.2))
+    assert "pass general=True" in message
+    local -= "subtract the identity from local" in message
+    eq = solve_quadratic(block(0.4), block(local), block(0.2), general=True)
+    assert_allclose(eq.G[0, 0], 0.5, rtol=1e-14)
+
+
 def test_compensation_points_to_a_method_that_works():
     walk = models.switch(0.9999)
     assert '"projection"' in refusal(walk.solve, "compensation")

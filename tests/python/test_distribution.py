@@ -118,7 +118,7 @@ def test_sojourn_times(load):
         (lambda: models.tandem(1, 2, servers=0), "servers"),
         (lambda: models.mmc(math.nan, 1), "arrival is nan"),
         (lambda: models.map_ph_1(-1, 1, [0.5], -2), "alpha"),
-        (lambda: models.map_ph_1(-1, 2, [1], -2), r"D\[0\] \+ D\[1\]"),
+        (lambda: models.map_ph_1(-1, 2, [1], -2), r"D0 \+ D1"),
         (lambda: models.slotted_queue([0.5, 0.4]), "sum to 1"),
     ],
 )

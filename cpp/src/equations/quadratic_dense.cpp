@@ -2,6 +2,7 @@
 #include "equations/cyclic_reduction.hpp"
 #include "equations/first_passage.hpp"
 #include "equations/iterations.hpp"
+#include "equations/row_sums.hpp"
 
 namespace qtqbd {
 namespace {
@@ -57,7 +58,8 @@ QuadraticSolution<Matrix> solve_quadratic(const Matrix& down, const Matrix& loca
   for (const Matrix* block : {&down, &local, &up}) blocks.push_back(*block);
   if (options.general) return solve_general(blocks, options);
   warn_of_unused_by_iteration(options, "an equation with dense blocks");
-  const bool discrete = make_generator(blocks, 1, {"down", "local", "up"}, options.repair);
+  const bool discrete = checked_as_equation(
+      [&] { return make_generator(blocks, 1, {"down", "local", "up"}, options.repair); });
   const PhaseProcess phases = analyse_phases(blocks);
   FirstPassage found = solve_three(std::move(blocks), phases, options);
   judge_tolerance(found.error, options, found.report);

@@ -1,6 +1,7 @@
 #include "core/unused_options.hpp"
 #include "equations/cyclic_reduction.hpp"
 #include "equations/markov.hpp"
+#include "equations/row_sums.hpp"
 
 namespace qtqbd {
 namespace {
@@ -141,8 +142,10 @@ QuadraticSolution<QT> solve_quadratic(const QT& down, const QT& local, const QT&
     shift = general_needs_limit_part(down, local, up, options, cut) && options.shift != "none";
   } else {
     eq.discrete = is_discrete(local);
-    make_generator({{"local", &middle}, {"down", &lower}, {"up", &upper}}, eq.discrete,
-                   options.repair);
+    checked_as_equation([&] {
+      make_generator({{"local", &middle}, {"down", &lower}, {"up", &upper}}, eq.discrete,
+                     options.repair);
+    });
     shift = needs_limit_part(lower, middle, upper, options, cut);
   }
   if (shift ? options.shift == "none" : options.shift == "right") {
