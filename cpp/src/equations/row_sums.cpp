@@ -29,8 +29,8 @@ void require_row_sum(double sum, double rates, const std::string& row, bool disc
   if (miss <= (repair ? kRepairSlack : kRowSumSlack) * scale) return;
   throw RowSumError(
       text(row, " sums to ", discrete ? (sum > 1 ? "1 + " : "1 - ") : "", discrete ? miss : sum,
-           discrete ? ", but rows of probabilities must sum to 1 (rates have a negative diagonal)"
-                    : ", but rows of rates must sum to 0",
+           ", but rows must all sum to 0 (rates, with a negative diagonal) or all to 1 "
+           "(probabilities)",
            miss <= kRepairSlack * scale
                ? ". If the entries were rounded, the option repair recomputes the diagonal"
                : ""),
