@@ -70,13 +70,19 @@ def test_decay_rate_behind_a_boundary_that_underflows():
     assert qtqbd.models.mmc(1, 1, 400).solve().decay_rates[0] == pytest.approx(1 / 400, rel=1e-13)
 
 
-@pytest.mark.filterwarnings("ignore:.*relative residual of .*e-11")
-def test_gm1_whose_series_do_not_die_out():
-    size, rate = 2000, 0.002 / 2000
-    r = brentq(
-        lambda r: 0.998 - r + rate * r * r * (1 - r**size) / (1 - r), 0.9, 0.9999, xtol=1e-15
-    )
-    assert GM1([0.998, 0] + [rate] * size).solve().mean()[0] == pytest.approx(r / (1 - r), rel=1e-9)
+@pytest.mark.parametrize(("total", "phases"), [(0.002, 1), (0.001001, 1), (0.00105, 2)])
+def test_gm1_whose_series_do_not_die_out(total, phases):
+    size, rate = 2000, total / 2000
+
+    def cut(r):  # the flow up across a cut between levels, less the flow down
+        return (1 - total) - rate * r * (size - r * (1 - r**size) / (1 - r)) / (1 - r)
+
+    with mpmath.workdps(40):
+        r = float(mpmath.findroot(cut, (0.9, 1 - 1e-9), solver="bisect", verify=False))
+    mixing = np.full((phases, phases), 1 / phases)
+    pi = GM1([x * mixing for x in [1 - total, 0] + [rate] * size]).solve()
+    assert pi.decay_rates[0] == pytest.approx(r, rel=1e-15, abs=0)
+    assert pi.mean()[0] == pytest.approx(r / (1 - r), rel=1e-9)
 
 
 def test_stiff_gm1():
@@ -175,7 +181,10 @@ assert QBD(1, -3, 2, levels=10**12).stability()
 jumps = [0.5, 0.5 - 1e-5] + [0] * 3999 + [1e-5]
 assert NonSkipFree(jumps, 1).solve().pmf(0, 0) == pytest.approx(0.92, rel=1e-11)
 assert MG1(jumps, levels=3).solve().pmf(0, 0) == pytest.approx(1 / (1 + 2e-5) ** 2, rel=1e-13)
-for chain in MG1(jumps, levels=50_000), NonSkipFree([0.1, 0.4, *jumps[1:]], 2):
+assert GM1(jumps, levels=10_000).stability()
+assert MG1(jumps, levels=50_000).solve().pmf(0, 0) == pytest.approx(0.92, rel=1e-11)
+for levels in None, 50_000:
+    chain = NonSkipFree([0.1, 0.4, *jumps[1:]], 2, levels=levels)
     with pytest.raises(LimitError, match="memory"):
         chain.solve()
 """

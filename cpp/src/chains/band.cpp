@@ -1,5 +1,6 @@
 #include "chains/band.hpp"
 
+#include "chains/one_way.hpp"
 #include "chains/tails.hpp"
 #include "core/memory.hpp"
 #include "core/support.hpp"
@@ -8,32 +9,6 @@
 
 namespace qtqbd {
 namespace {
-
-using Visitor = std::function<void(Index, const Matrix&)>;
-
-// Calls visit(target, block) for each jump out of a level.
-void for_each_jump(const Band& band, Index level, const Visitor& visit) {
-  const bool full = level < count(band.boundary);
-  const Landing* landing =
-      !full && level < band.irregular() ? &band.landings[level - count(band.boundary)] : nullptr;
-  const BlockRow& row = full ? band.boundary[level] : band.repeating;
-  if (landing != nullptr) visit(0, landing->ground);
-  for (Index k = 0; k < count(row.blocks); ++k) {
-    const Index target = row.first + k + (full ? 0 : level);
-    if (landing != nullptr && target <= 0) continue;
-    visit(band.levels ? std::min(target, *band.levels - 1) : target,
-          landing != nullptr && target == level ? landing->local : row.blocks[k]);
-  }
-  InterruptScope::check();
-}
-
-// No jump is longer than this, and all irregular levels lie below it.
-Index reach(const Band& band) {
-  Index size = std::max(band.irregular(), band.rise());
-  for (const BlockRow& row : band.boundary)
-    size = std::max(size, row.first + count(row.blocks) - 1);
-  return size;
-}
 
 // Only level 0 may have another number of phases.
 Index state_offset(const Band& band, Index level) {
@@ -74,7 +49,7 @@ void require_room(const Band& band, Index size, Index groups) {
   const Index last = *band.levels - (groups - 1) * size;
   if (last * m > 2 * kLargestGroup) require_groups(std::max(size, (last + 1) / 2), m, 0);
   // Each depth of halving keeps six blocks for each of up to two lengths.
-  const double spans = groups > 4 ? 12 * std::log2(static_cast<double>(groups - 3)) : 0;
+  const double spans = groups > 4 ? 12 * (1 + std::log2(static_cast<double>(groups - 3))) : 0;
   const double others = 9 * static_cast<double>(std::min<Index>(groups - 1, 4)) + spans;
   require_memory(5 * std::pow(last * m, 2) + others * std::pow(size * m, 2),
                  text("grouping ", std::min(size, last), " levels of ", m, " phases"));
@@ -114,17 +89,33 @@ Matrix ungrouped(const Band& band, const Matrix& groups, Index size, Index level
   return p;
 }
 
+Distribution table_distribution(Sequence p, Quality quality) {
+  Sequence phases = Sequence::finite(identity(p.width()));
+  Distribution pi(std::move(p), std::move(phases));
+  pi.quality = std::move(quality);
+  return pi;
+}
+
+Distribution checked_one_way(const Band& band, Matrix table, const Options& options) {
+  Quality quality;
+  quality.report.method = "cr";
+  quality.report.notes.emplace_back("levels were eliminated one by one");
+  const auto [net, flow] = sampled_imbalance(band, table);
+  quality.residual = net;
+  Sequence p = Sequence::finite(std::move(table));
+  estimate_bounded_error(p, options, quality);
+  judge_residual(net / (flow + 1e-300), options, quality.report);
+  return table_distribution(std::move(p), std::move(quality));
+}
+
 Distribution solve_bounded_band(const Band& band, Index size, const Options& options) {
   const Ladder<Matrix> ladder = grouped(band, size);
   Quality quality;
   const Sequence groups = solve_and_check_bounded(ladder, options, quality);
   const Index filled = groups.head_length();
   const Index levels = filled == ladder.levels ? band.levels.value_or(0) : filled * size;
-  Sequence p = Sequence::finite(ungrouped(band, groups.parts().head, size, levels));
-  Sequence phases = Sequence::finite(identity(p.width()));
-  Distribution pi(std::move(p), std::move(phases));
-  pi.quality = std::move(quality);
-  return pi;
+  return table_distribution(Sequence::finite(ungrouped(band, groups.parts().head, size, levels)),
+                            std::move(quality));
 }
 
 // The first level of a group follows from the group before it. The rows repeat, so the same weights
@@ -148,7 +139,33 @@ Distribution solve_unbounded_band(const Band& band, Index size, const Options& o
 
 }  // namespace
 
+void for_each_jump(const Band& band, Index level, const JumpVisitor& visit) {
+  const bool full = level < count(band.boundary);
+  const Landing* landing =
+      !full && level < band.irregular() ? &band.landings[level - count(band.boundary)] : nullptr;
+  const BlockRow& row = full ? band.boundary[level] : band.repeating;
+  if (landing != nullptr) visit(0, landing->ground);
+  for (Index k = 0; k < count(row.blocks); ++k) {
+    const Index target = row.first + k + (full ? 0 : level);
+    if (landing != nullptr && target <= 0) continue;
+    visit(band.levels ? std::min(target, *band.levels - 1) : target,
+          landing != nullptr && target == level ? landing->local : row.blocks[k]);
+  }
+  InterruptScope::check();
+}
+
+Index reach(const Band& band) {
+  Index size = std::max(band.irregular(), band.rise());
+  for (const BlockRow& row : band.boundary)
+    size = std::max(size, row.first + count(row.blocks) - 1);
+  return size;
+}
+
 Distribution solve_band(const Band& band, const Options& options) {
+  if (band.levels) {
+    checked_method(options, {"cr"});
+    if (auto table = solve_one_way(band)) return checked_one_way(band, std::move(*table), options);
+  }
   const Index size = reach(band);
   Distribution pi = band.levels ? solve_bounded_band(band, size, options)
                                 : solve_unbounded_band(band, size, options);
@@ -156,7 +173,9 @@ Distribution solve_band(const Band& band, const Options& options) {
   return pi;
 }
 
-void require_one_class(const Band& band) { require_one_class(grouped(band, reach(band))); }
+void require_one_class(const Band& band) {
+  if (!solve_one_way(band)) require_one_class(grouped(band, reach(band)));
+}
 
 void check_balance(const Band& band, const Options& options, Distribution& pi) {
   const Index checked = reach(band) + 2;

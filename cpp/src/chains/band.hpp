@@ -31,7 +31,16 @@ struct Band {
   }
 };
 
+using JumpVisitor = std::function<void(Index, const Matrix&)>;
+
+/// Calls visit(target, block) for each jump out of a level.
+void for_each_jump(const Band& band, Index level, const JumpVisitor& visit);
+
+/// No jump is longer than this, and all irregular levels lie below it.
+Index reach(const Band& band);
+
 /// Groups levels until the chain is a quasi-birth-death process, solves that, and ungroups.
+/// Finitely many levels go to solve_one_way first.
 Distribution solve_band(const Band& band, const Options& options);
 
 /// Throws ReducibleError unless a band with finitely many levels has one closed class.

@@ -74,4 +74,7 @@ Options options_for_g(const PhaseProcess& phases, Options options);
 /// Sets the error estimate from the drift, and warns if it is large or above `tol`.
 void estimate_error(const PhaseProcess& phases, const Options& options, Quality& quality);
 
+/// The same for finitely many levels, from how widely their mass is spread.
+void estimate_bounded_error(const Sequence& levels, const Options& options, Quality& quality);
+
 }  // namespace qtqbd

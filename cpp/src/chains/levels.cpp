@@ -10,11 +10,6 @@
 namespace qtqbd {
 namespace {
 
-// Underflow drops flows of about 2^-1000. They can matter only if they lead to states that hold
-// the chain for about as many transitions. From a third of that exponent on, doubles are
-// distrusted.
-constexpr int kStickyExponent = 333;
-
 template <class Block>
 using Levels = std::vector<Level<Block>>;
 

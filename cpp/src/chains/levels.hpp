@@ -6,6 +6,11 @@
 
 namespace qtqbd {
 
+/// Underflow drops flows of about 2^-1000. They can matter only if they lead to states that hold
+/// the chain for about as many transitions. From a third of that exponent on, doubles are
+/// distrusted.
+constexpr int kStickyExponent = 333;
+
 struct LevelVectors {
   std::vector<Vector> p;  ///< up to one common factor
   Vector occupied;  ///< positive for the phases of the last level that have mass, however little

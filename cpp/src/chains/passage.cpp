@@ -2,9 +2,11 @@
 //   x[n] = G[n] x[n - 1] + y[n],    y[n] = N[n] (q[n] + up[n] y[n + 1]),
 // where N[n] is the time spent in level n before going below it, and G[n] = N[n] down[n].
 #include "chains/ladder.hpp"
+#include "core/graph.hpp"
 #include "core/memory.hpp"
 #include "core/support.hpp"
 #include "equations/nonnegative.hpp"
+#include "equations/out_of_memory.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 
@@ -14,14 +16,17 @@ namespace {
 // Levels that may be stepped through one by one.
 constexpr Index kLongestSweep = 10000000;
 
-// A passage: the phase in which it ends, and its mean duration.
+// A passage: the phase in which it ends, and its mean duration. Both mean nothing from the phases
+// where `endless` is 1, from which it may never end.
 struct Leg {
   Matrix hit;
   Vector time;
+  Vector endless;
 };
 
 Leg joined(const Leg& first, const Leg& then) {
-  return {mul(first.hit, then.hit), first.time + apply(first.hit, then.time)};
+  return {mul(first.hit, then.hit), first.time + apply(first.hit, then.time),
+          (first.endless + apply(first.hit, then.endless)).cwiseSign()};
 }
 
 Leg repeated(const Leg& leg, Index times) {
@@ -32,28 +37,64 @@ Leg repeated(const Leg& leg, Index times) {
 
 // The passage from `level` to the one below, given that from the one above.
 Leg descend(const Matrix& down, const Matrix& local, const Matrix& up, const Leg& above) {
-  const Matrix sojourn = sojourn_times(local + mul(up, above.hit), row_sums(down));
+  Matrix rates = local + mul(up, above.hit);
+  Vector exits = row_sums(down);
+  Vector endless = apply(up, above.endless);
+  if (exits.minCoeff() == 0 || endless.sum() > 0) {
+    const Matrix reversed = rates.transpose();
+    endless = reachable(reversed, endless.array() + (1 - reachable(reversed, exits).array()));
+    rates.array().colwise() *= 1 - endless.array();
+    exits += endless;
+  }
+  Matrix sojourn = sojourn_times(std::move(rates), std::move(exits));
+  sojourn.array().colwise() *= 1 - endless.array();
   InterruptScope::check();
-  return {mul(sojourn, down), apply(sojourn, apply(up, above.time).array() + 1)};
+  return {mul(sojourn, down), apply(sojourn, apply(up, above.time).array() + 1),
+          std::move(endless)};
 }
 
 // The time to descend one repeating level is N (I - R)⁻¹ 1.
 Leg repeating_leg(const Level<Matrix>& level, const FirstPassage& passage) {
   const Index m = level.local.rows();
-  return {passage.g, apply(passage.sojourn,
-                           solve(identity(m) - mul(level.up, passage.sojourn), Vector::Ones(m)))};
+  return {
+      passage.g,
+      apply(passage.sojourn, solve(identity(m) - mul(level.up, passage.sojourn), Vector::Ones(m))),
+      Vector::Zero(m)};
 }
 
-Vector passage_time(const Ladder<Matrix>& ladder, Index from, Index to, const Options& options) {
+// The descent by one level far from the boundary. Phases that confine the level are allowed if no
+// other phase leads to them.
+Leg distant_leg(const Level<Matrix>& level, const Options& options) {
+  Jumps blocks = jumps_of(level);
+  const Matrix links = level.down + level.local + level.up;
+  const double rate = 1 / unit_scale(max_abs(level.local));
+  Vector confined = Vector::Zero(links.rows());
+  Index range = 0;
+  for (const std::vector<Index>& members : confining_classes(blocks, -1)) {
+    Vector outside = Vector::Ones(links.rows());
+    outside(members).setZero();
+    if (apply_left(outside, links)(members).sum() > 0) continue;
+    confined(members).setOnes();
+    range = std::max(range, count(members));
+  }
+  blocks[0].diagonal() += rate * confined;
+  blocks[1].diagonal() -= rate * confined;
+  const PhaseProcess phases = analyse_phases(blocks);
+  require_stable(phases.drift);
+  Leg leg = repeating_leg(level, solve_three(std::move(blocks), phases, options, true));
+  // They were given a way down. Their true passages stay within `range` levels, or never end.
+  leg.endless = confined;
+  for (Index k = 0; k < range; ++k) leg = descend(level.down, level.local, level.up, leg);
+  return leg;
+}
+
+Leg whole_passage(const Ladder<Matrix>& ladder, Index from, Index to, const Options& options) {
   const Index step = to < from ? -1 : 1;
   Index n = step > 0 ? 0 : ladder.levels.value_or(0) - 1;
-  Leg leg{Matrix(0, ladder[std::max<Index>(n, 0)].local.rows()), {}};
+  Leg leg{Matrix(0, ladder[std::max<Index>(n, 0)].local.rows()), {}, {}};
   std::optional<Leg> whole;
   if (step < 0 && !ladder.levels) {
-    const Jumps blocks = jumps_of(ladder.repeating);
-    const PhaseProcess phases = analyse_phases(blocks);
-    require_stable(phases.drift);
-    leg = repeating_leg(ladder.repeating, solve_three(blocks, phases, options, true));
+    leg = distant_leg(ladder.repeating, options);
     n = std::max(to, count(ladder.bottom) - 1);
     if (from > n) whole = repeated(leg, from - n);
   }
@@ -66,7 +107,7 @@ Vector passage_time(const Ladder<Matrix>& ladder, Index from, Index to, const Op
                    : descend(level.up, level.local, level.down, leg);
     if ((n - from) * step >= 0) whole = whole ? joined(*whole, leg) : leg;
   }
-  return whole.value_or(leg).time;
+  return whole.value_or(leg);
 }
 
 class PoissonSweep {
@@ -147,7 +188,8 @@ FreeInflows free_inflows(const Ladder<Matrix>& ladder, const PoissonSweep& sweep
 
 }  // namespace
 
-Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to, const Options& options) {
+Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to,
+                          const Options& options) try {
   warn_of_unused_by_iteration(options, "a first-passage time");
   const Ladder<Matrix> ladder = make_ladder(chain, options.repair);
   for (const Index n : {from, to}) {
@@ -156,13 +198,16 @@ Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to, const 
     }
   }
   if (from == to) return Vector::Zero(ladder[from].local.rows());
-  const Vector time = passage_time(ladder, from, to, options);
+  const Leg leg = whole_passage(ladder, from, to, options);
+  const Vector time = (leg.endless.array() > 0).select(0, leg.time);
   if (!std::isfinite(time.sum())) throw LimitError("the mean first-passage time exceeds 1e308");
-  return time;
+  return (leg.endless.array() > 0).select(kInfinity, time);
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 Matrix poisson_table(const Qbd<Matrix>& chain, const std::vector<Vector>& q, Index levels,
-                     bool centered, const Options& options) {
+                     bool centered, const Options& options) try {
   warn_of_unused_by_iteration(options, "the Poisson equation");
   const Ladder<Matrix> ladder = make_ladder(chain, options.repair);
   if (ladder.levels) throw InvalidModelError("the Poisson equation needs an unbounded chain");
@@ -222,10 +267,12 @@ Matrix poisson_table(const Qbd<Matrix>& chain, const std::vector<Vector>& q, Ind
     if (n % 64 == 63) InterruptScope::check();
   }
   return table;
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 std::vector<Vector> solve_poisson(const Qbd<Matrix>& chain, const std::vector<Vector>& q,
-                                  Index levels, bool centered, const Options& options) {
+                                  Index levels, bool centered, const Options& options) try {
   const Matrix table = poisson_table(chain, q, levels, centered, options);
   std::vector<Vector> x(levels);
   for (Index n = 0; n < levels; ++n) {
@@ -234,6 +281,8 @@ std::vector<Vector> solve_poisson(const Qbd<Matrix>& chain, const std::vector<Ve
     if (n % 4096 == 0) InterruptScope::check();
   }
   return x;
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 }  // namespace qtqbd

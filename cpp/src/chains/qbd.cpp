@@ -3,6 +3,7 @@
 #include "chains/tails.hpp"
 #include "core/unused_options.hpp"
 #include "equations/nonnegative.hpp"
+#include "equations/out_of_memory.hpp"
 #include "kernels/dense.hpp"
 
 namespace qtqbd {
@@ -124,14 +125,18 @@ Geometric solve_unbounded(const Ladder<Matrix>& ladder, const Options& options, 
           std::move(occupied)};
 }
 
-Sequence solve_and_check_bounded(const Ladder<Matrix>& ladder, const Options& options,
-                                 Quality& quality) {
-  checked_method(options, {"cr"});
-  Sequence levels = Sequence::finite(solve_bounded(ladder, options, quality.report));
+void estimate_bounded_error(const Sequence& levels, const Options& options, Quality& quality) {
   // How much the last digit of the drift matters.
   const double spread = std::sqrt(levels.moment(2, levels.moment(1).sum()).sum());
   quality.error_estimate = 4 * kEps * (4 + quality.report.iterations + spread);
   judge_tolerance(quality.error_estimate, options, quality.report);
+}
+
+Sequence solve_and_check_bounded(const Ladder<Matrix>& ladder, const Options& options,
+                                 Quality& quality) {
+  checked_method(options, {"cr"});
+  Sequence levels = Sequence::finite(solve_bounded(ladder, options, quality.report));
+  estimate_bounded_error(levels, options, quality);
   check_balance(ladder, options, levels, quality);
   return levels;
 }
@@ -144,7 +149,7 @@ Drift drift(const Qbd<Matrix>& chain, const Options& options) {
   return analyse_phases(jumps_of(make_ladder(chain, options.repair).repeating)).drift;
 }
 
-Distribution solve(const Qbd<Matrix>& chain, const Options& options) {
+Distribution solve(const Qbd<Matrix>& chain, const Options& options) try {
   warn_of_unused_by_chain(options, chain.levels);
   return ignoring_unreached(make_ladder(chain, options.repair), [&](const Ladder<Matrix>& ladder) {
     Quality quality;
@@ -162,9 +167,11 @@ Distribution solve(const Qbd<Matrix>& chain, const Options& options) {
     pi.quality = std::move(quality);
     return pi;
   });
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
-void require_stationary(const Qbd<Matrix>& chain, const Options& options) {
+void require_stationary(const Qbd<Matrix>& chain, const Options& options) try {
   ignoring_unreached(make_ladder(chain, options.repair), [&](const Ladder<Matrix>& ladder) {
     Quality quality;
     if (ladder.levels) {
@@ -173,6 +180,8 @@ void require_stationary(const Qbd<Matrix>& chain, const Options& options) {
       solve_unbounded(ladder, options, quality);
     }
   });
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 double balance_residual(const Qbd<Matrix>& chain, const Matrix& candidate, Norm norm,

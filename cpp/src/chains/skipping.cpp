@@ -8,6 +8,8 @@
 #include "core/support.hpp"
 #include "equations/iterations.hpp"
 #include "equations/nonnegative.hpp"
+#include "equations/out_of_memory.hpp"
+#include "equations/running_sum.hpp"
 #include "kernels/dense.hpp"
 
 namespace qtqbd {
@@ -33,7 +35,11 @@ class BandBuilder {
     slack_ = inherited_slack(named_from(0, given_[max_down]), discrete_);
     band_ = {{}, {}, {-max_down, std::move(blocks)}, levels};
     to_ground_.assign(given_.begin(), given_.begin() + max_down + 1);
-    for (Index k = 1; k <= max_down; ++k) to_ground_[k] += to_ground_[k - 1];
+    RunningSum sum(phases(), phases());
+    for (Matrix& block : to_ground_) {
+      sum.add(block);
+      block = sum.value();
+    }
     above_ground_ = Vector::Zero(phases());
     for (Index k = max_down + 1; k < count(given_); ++k) above_ground_ += row_sums(given_[k]);
   }
@@ -247,9 +253,9 @@ Rise solve_rise(const Band& band, const PhaseProcess& phases, const Options& opt
     Jumps dual = reversed;
     for (Matrix& block : dual) block = v.cwiseInverse().asDiagonal() * block * v.asDiagonal();
     dual[1].diagonal().setZero();
-    Vector rates = Vector::Zero(m);
-    for (const Matrix& block : dual) rates += row_sums(block);
-    dual[1].diagonal() = -rates;
+    RunningSum rates(m, 1);
+    for (const Matrix& block : dual) rates.add(row_sums(block));
+    dual[1].diagonal() = -rates.value();
     passage = solve_many(dual, analyse_phases(dual), options, true);
     rise.sojourn = v.cwiseInverse().asDiagonal() * passage.sojourn.transpose() * v.asDiagonal();
   } else {
@@ -348,19 +354,23 @@ Distribution solve_non_skip_free(const Band& band, const Options& options) {
 using Solver = Distribution (*)(const Band&, const Options&);
 
 template <class Chain>
-Distribution solve_with(Solver unbounded, const Chain& chain, const Options& options) {
+Distribution solve_with(Solver unbounded, const Chain& chain, const Options& options) try {
   warn_of_unused_by_chain(options, chain.levels);
   const Band band = without_unreached_traps(make_band(chain, options.repair));
   return band.levels ? solve_band(band, options) : unbounded(band, options);
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 template <class Chain>
-void require_stationary_of(const Chain& chain, const Options& options) {
+void require_stationary_of(const Chain& chain, const Options& options) try {
   if (chain.levels) {
     require_one_class(without_unreached_traps(make_band(chain, options.repair)));
   } else {
     solve(chain, options);
   }
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 }  // namespace
@@ -379,13 +389,15 @@ double arrival_rate(const std::vector<Matrix>& d) {
   return analyse_phases(blocks, 0).drift.value;
 }
 
-RateMatrix rate_matrix(const Gm1& chain, const Options& options) {
+RateMatrix rate_matrix(const Gm1& chain, const Options& options) try {
   warn_of_unused_by_iteration(options, "an equation with dense blocks");
   const Band band = make_band(chain, options.repair);
   Rise rise =
       solve_rise(band, analyse_phases(band.repeating.blocks, band.repeating.first), options);
   judge_tolerance(rise.error, options, rise.rate.report);
   return std::move(rise.rate);
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 void require_stationary(const Mg1& chain, const Options& options) {

@@ -2,8 +2,10 @@
 
 #include "chains/ladder.hpp"
 #include "chains/tails.hpp"
+#include "core/graph.hpp"
 #include "core/unused_options.hpp"
 #include "equations/cyclic_reduction.hpp"
+#include "equations/out_of_memory.hpp"
 
 namespace qtqbd {
 namespace {
@@ -43,6 +45,27 @@ Tree generator_form(Tree tree, bool repair) {
   blocks[0] = {"boundary_local", &root};
   make_generator(blocks, discrete, repair, slack);
   tree.boundary_local = root;
+  return tree;
+}
+
+// Gives a way down to the phases that would confine the depth, but that no path from the root leads
+// to. They have no mass either way.
+Tree with_unreached_traps_opened(Tree tree) {
+  const Index m = tree.local.rows();
+  Jumps blocks{Matrix::Zero(m, m), tree.local, Matrix::Zero(m, m)};
+  for (const Matrix& down : tree.down) blocks[0] += down;
+  for (const Matrix& up : tree.up) blocks[2] += up;
+  const Vector reached =
+      reachable(blocks[0] + blocks[1] + blocks[2], blocks[2].colwise().sum().transpose());
+  if (reached.minCoeff() > 0) return tree;
+  const double rate = 1 / unit_scale(max_abs(tree.local));
+  for (const std::vector<Index>& members : confining_classes(blocks, -1)) {
+    if (reached(members).sum() > 0) continue;
+    for (const Index i : members) {
+      tree.local(i, i) -= rate;
+      for (Matrix& down : tree.down) down(i, i) += rate;
+    }
+  }
   return tree;
 }
 
@@ -143,12 +166,14 @@ TreeSolution solve_generator_form(const Tree& tree, const Options& options) {
 
 void validate(const Tree& tree, const Options& options) { generator_form(tree, options.repair); }
 
-TreeSolution solve_tree_equation(const Tree& tree, const Options& options) {
+TreeSolution solve_tree_equation(const Tree& tree, const Options& options) try {
   return solve_generator_form(generator_form(tree, options.repair), options);
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
-TreeDistribution solve(const Tree& tree, const Options& options) {
-  const Tree rates = generator_form(tree, options.repair);
+TreeDistribution solve(const Tree& tree, const Options& options) try {
+  const Tree rates = with_unreached_traps_opened(generator_form(tree, options.repair));
   TreeSolution found = solve_generator_form(rates, options);
   const Index m = found.S.rows();
   Matrix deeper = Matrix::Zero(m, m);
@@ -173,6 +198,8 @@ TreeDistribution solve(const Tree& tree, const Options& options) {
   }
   by_depth.quality = {found.residual, error, {{decay, 0}}, std::move(found.report)};
   return {by_depth.factor(0).parts().start, std::move(found.R), by_depth};
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 Vector node_probabilities(const Vector& root, const std::vector<Matrix>& r,

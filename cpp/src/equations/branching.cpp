@@ -7,6 +7,7 @@
 #include "core/unused_options.hpp"
 #include "equations/first_passage.hpp"
 #include "equations/nonnegative.hpp"
+#include "equations/out_of_memory.hpp"
 #include "kernels/dense.hpp"
 
 namespace qtqbd {
@@ -49,7 +50,7 @@ void check_branching(const Vector& death, const Matrix& birth, bool repair) {
 
 }  // namespace
 
-Extinction extinction(const Vector& death, const Matrix& birth, const Options& options) {
+Extinction extinction(const Vector& death, const Matrix& birth, const Options& options) try {
   Extinction found;
   found.report.method = checked_method(options, {"newton", "perron", "fixed-point"});
   warn_of_unused(options, "extinction",
@@ -100,6 +101,8 @@ Extinction extinction(const Vector& death, const Matrix& birth, const Options& o
   found.survival = y;
   found.probability = ones - y;
   return found;
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 }  // namespace qtqbd

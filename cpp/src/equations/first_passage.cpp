@@ -4,6 +4,8 @@
 #include "core/unused_options.hpp"
 #include "equations/cyclic_reduction.hpp"
 #include "equations/iterations.hpp"
+#include "equations/out_of_memory.hpp"
+#include "equations/series_newton.hpp"
 #include "equations/shifts.hpp"
 #include "qtqbd/core/warnings.hpp"
 #include "qtqbd/equations/power_series.hpp"
@@ -55,7 +57,14 @@ void solve_shifted(const Jumps& blocks, const Shift& shift, bool pointwise, bool
                       : report.method == "lr"     ? logarithmic_reduction
                       : report.method == "newton" ? newton
                                                   : fixed_point;
-  found.g = method(shifted, options, report) + shift.removed(blocks[0].rows());
+  const Matrix removed = shift.removed(blocks[0].rows());
+  if (pointwise && report.method == "newton") {
+    // Only the given blocks are sure to lead to G, and only the shifted ones fix its last digits.
+    found.g = series_newton(blocks, Matrix::Zero(removed.rows(), removed.cols()), options, report);
+    found.g = series_newton(shifted, found.g - removed, options, report) + removed;
+  } else {
+    found.g = method(shifted, options, report) + removed;
+  }
   found.k = horner(blocks, found.g, 1);
   found.sojourn = inverse(-found.k);
 }
@@ -162,10 +171,13 @@ FirstPassage solve_markov(Jumps blocks, const PhaseProcess& phases, const std::s
       if (!solved) attempt({}, options, method);
     } catch (const ConvergenceError&) {
       if (!by_default || options.max_iter) throw;
-      // Too long to group, and its series do not die out. This needs no more than the blocks.
-      attempt({}, options, "u-based");
+      // Too long to group, and its series do not die out. These need no more than the blocks.
+      const bool few = blocks[0].rows() <= kSeriesNewtonPhases;
+      attempt(few ? shift : Shift(), options, few ? "newton" : "u-based");
     }
-    found.error = likely_error(found);
+    // The steps before the shift say nothing of the error after it.
+    const bool polished = by_default && found.report.method == "newton" && shift.name != "none";
+    found.error = polished ? kEps * norm_inf(found.sojourn) : likely_error(found);
     if (found.error > std::max(1e-10, options.tol.value_or(0))) {
       std::string advice;
       if (!by_default && (!pointwise || group <= 1024)) {
@@ -252,7 +264,8 @@ FirstPassage solve_many(const Jumps& blocks, const PhaseProcess& phases, const O
   return solve_markov(std::move(padded), phases, method, true, entrywise, options);
 }
 
-PowerSeriesSolution solve_power_series(const std::vector<Matrix>& blocks, const Options& options) {
+PowerSeriesSolution solve_power_series(const std::vector<Matrix>& blocks,
+                                       const Options& options) try {
   warn_of_unused_by_iteration(options, "an equation with dense blocks");
   Jumps jumps = blocks;
   const bool discrete = make_generator(jumps, 1, numbered("blocks", count(jumps)), options.repair);
@@ -263,6 +276,8 @@ PowerSeriesSolution solve_power_series(const std::vector<Matrix>& blocks, const 
   if (discrete) factor[0].diagonal().array() += 1;
   return {std::move(found.g), std::move(factor), discrete,
           phases.drift,       found.residual,    std::move(found.report)};
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 }  // namespace qtqbd

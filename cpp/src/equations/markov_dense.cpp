@@ -6,6 +6,7 @@
 #include "equations/markov.hpp"
 #include "equations/nonnegative.hpp"
 #include "equations/row_sums.hpp"
+#include "equations/running_sum.hpp"
 #include "kernels/dense.hpp"
 
 namespace qtqbd {
@@ -88,11 +89,12 @@ void make_generator(const std::vector<Named<Matrix>>& blocks, bool discrete, boo
   const Vector diagonal = local.diagonal();
   if (discrete && diagonal.minCoeff() < -kRowSumSlack) require_nonnegative(local, blocks[0].name);
   local.diagonal().setZero();
-  Vector rates = Vector::Zero(local.rows());
+  RunningSum total(local.rows(), 1);
   for (const auto& [name, block] : blocks) {
     require_nonnegative(*block, name);
-    rates += row_sums(*block);
+    total.add(row_sums(*block));
   }
+  const Vector rates = total.value();
   if (!std::isfinite(rates.sum())) throw LimitError("the rates overflow; use a smaller time unit");
   for (Index i = 0; i < local.rows(); ++i) {
     const double sum = rates[i] + diagonal[i];

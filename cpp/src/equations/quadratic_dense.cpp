@@ -2,6 +2,7 @@
 #include "equations/cyclic_reduction.hpp"
 #include "equations/first_passage.hpp"
 #include "equations/iterations.hpp"
+#include "equations/out_of_memory.hpp"
 #include "equations/row_sums.hpp"
 
 namespace qtqbd {
@@ -53,7 +54,7 @@ QuadraticSolution<Matrix> solve_general(const Jumps& blocks, const Options& opti
 }  // namespace
 
 QuadraticSolution<Matrix> solve_quadratic(const Matrix& down, const Matrix& local, const Matrix& up,
-                                          const Options& options) {
+                                          const Options& options) try {
   Jumps blocks;  // an initializer list would copy each twice
   for (const Matrix* block : {&down, &local, &up}) blocks.push_back(*block);
   if (options.general) return solve_general(blocks, options);
@@ -66,6 +67,8 @@ QuadraticSolution<Matrix> solve_quadratic(const Matrix& down, const Matrix& loca
   if (discrete) found.k.diagonal().array() += 1;
   return {std::move(found.g), mul(up, found.sojourn), std::move(found.k),     discrete,
           phases.drift,       found.residual,         std::move(found.report)};
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 }  // namespace qtqbd

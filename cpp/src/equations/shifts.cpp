@@ -76,12 +76,19 @@ Jumps Shift::apply(Jumps blocks) const {
   }
   if (left.vectors.size() > 0) {
     Matrix carry = Matrix::Zero(left.vectors.cols(), left.vectors.rows());
-    for (Index k = 0; k < last; ++k) {
+    // On the unit circle the sums from the front cancel against the local block, and their noise
+    // never decays. They equal minus the sums from the back, in which nothing cancels.
+    const Index front = left.values.maxCoeff() == 1 ? 2 : last;
+    for (Index k = 0; k < front; ++k) {
       const Matrix image = mul(transposed(left.vectors), blocks[k]);
       gemm(1, left.dual, carry, 1, blocks[k]);
       carry = mul(left.values, Matrix(carry + image));
     }
-    gemm(-1, left.dual, mul(transposed(left.vectors), blocks[last]), 1, blocks[last]);
+    carry.setZero();
+    for (Index k = last; k >= front; --k) {
+      carry = mul(transposed(left.values), carry) - mul(transposed(left.vectors), blocks[k]);
+      gemm(1, left.dual, carry, 1, blocks[k]);
+    }
   }
   return blocks;
 }
