@@ -16,7 +16,7 @@ namespace {
 constexpr double kNoMass = 1e-305;
 
 // Long tables are worked on in runs of this many levels.
-constexpr Index kRun = 4096;
+constexpr Index kLevelRun = 4096;
 
 // A run of repeating levels, watched only at its two ends.
 template <class Block>
@@ -134,8 +134,8 @@ class BoundedSolver {
 
  private:
   static void for_each_run(Matrix& p, const std::function<void(MatrixRef)>& visit) {
-    for (Index first = 0; first < p.cols(); first += kRun) {
-      visit(p.middleCols(first, std::min(kRun, p.cols() - first)));
+    for (Index first = 0; first < p.cols(); first += kLevelRun) {
+      visit(p.middleCols(first, std::min(kLevelRun, p.cols() - first)));
       InterruptScope::check();
     }
   }
@@ -185,7 +185,7 @@ class BoundedSolver {
     const Index middle = low + (high - low) / 2;
     gemm(1, transposed(span.from_low), p.col(low).head(m), 0, p.col(middle).head(m));
     gemm(1, transposed(span.from_high), p.col(high).head(m), 1, p.col(middle).head(m));
-    if ((high - low) * m > kRun) InterruptScope::check();
+    if ((high - low) * m > kLevelRun) InterruptScope::check();
     fill(p, low, middle);
     fill(p, middle, high);
   }
