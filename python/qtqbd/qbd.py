@@ -158,7 +158,10 @@ class QBD(Chain):
         )
 
     def mean_first_passage(self, start: int, target: int = 0) -> Array:
-        """The mean time to first reach level ``target``, from each phase of level ``start``."""
+        """The mean time to first reach level ``target``, from each phase of level ``start``.
+
+        It is infinite from a phase that may never arrive.
+        """
         levels = as_integer(start, "start"), as_integer(target, "target")
         times: Array = self._dense("mean_first_passage").mean_first_passage(
             *levels, self._options()

@@ -4,6 +4,7 @@
 #include <deque>
 #include <numeric>
 
+#include "chains/positions.hpp"
 #include "core/memory.hpp"
 #include "core/support.hpp"
 #include "kernels/cache_mutex.hpp"
@@ -108,15 +109,19 @@ Matrix Sequence::at(const std::vector<Index>& positions) const {
     if (positions[k] >= 0 && positions[k] < head_length()) {
       terms.col(k) = parts_.head.col(positions[k]);
     }
+    if (k % kRun == kRun - 1) InterruptScope::check();
   }
   return terms;
 }
 
 Matrix Sequence::range(Index first, Index size) const {
   require_storage(width(), size);
-  std::vector<Index> positions(size);
-  std::iota(positions.begin(), positions.end(), first);
-  return at(positions);
+  Matrix terms(width(), size);
+  for (Index done = 0; done < size; done += kQueryBatch) {
+    const Index part = std::min(kQueryBatch, size - done);
+    terms.middleCols(done, part) = at(consecutive(first + done, part));
+  }
+  return terms;
 }
 
 // With N = (I - K)⁻¹, the sums of K^t, t K^t and t² K^t are N, K N² and K N² + 2 K² N³.
