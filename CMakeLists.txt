@@ -41,6 +41,8 @@ target_include_directories(qtqbd
   PRIVATE cpp/src)
 target_link_libraries(qtqbd PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 qtqbd_use_eigen(qtqbd)
+# Parsing these takes as long as compiling most files does.
+target_precompile_headers(qtqbd PRIVATE <Eigen/Core> <functional> <map> <memory> <optional> <string>)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # -fopenmp-simd only enables the "omp simd" pragma; it links no OpenMP run time.
   target_compile_options(qtqbd PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno)

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+import processes
 import qtqbd
 from ten_problems import PROBLEMS, Problem, loaded_network
-from truncation import truncated_means
+from truncation import box_means, truncated_means
 
 
 class Job(NamedTuple):
@@ -27,6 +28,26 @@ def walk_solve(problem: Problem, method: str = "auto") -> Job:
 
 def truncation(problem: Problem, tail: float = 1e-14) -> Job:
     return means(problem, partial(truncated_means, tail=tail))
+
+
+def process_solve(make: Callable[..., processes.Known], *arguments: Any) -> Job:
+    known = make(*arguments)
+    return Job(lambda: known.build().solve().mean(), known.error)
+
+
+def built_solve(make: Callable[..., processes.Known], *arguments: Any) -> Job:
+    """Without the calls of the rate function."""
+    known = make(*arguments)
+    process = known.build()
+    return Job(lambda: process.solve().mean(), known.error)
+
+
+def process_truncation(
+    box: list[int], make: Callable[..., processes.Known], *arguments: Any
+) -> Job:
+    known = make(*arguments)
+    process = known.build()
+    return Job(lambda: box_means(process, box), known.error)
 
 
 def qt_equation(problem: Problem) -> Job:
@@ -121,6 +142,14 @@ def all_jobs() -> dict[str, Callable[[], Job]]:
         jobs[f"qt@{load}"] = partial(walk_solve, problem, "qt")
         jobs[f"G@{load}"] = partial(qt_equation, problem)
         jobs[f"truncation@{load}"] = partial(truncation, problem, 1e-12)
+    jobs["bursts"] = partial(process_solve, processes.bursts)
+    jobs["bursts/built"] = partial(built_solve, processes.bursts)
+    jobs["bursts/box"] = partial(process_truncation, [155, 235], processes.bursts)
+    for phases in (2, 20, 200):
+        jobs[f"erlang/{phases}"] = partial(process_solve, processes.erlang_tandem, phases)
+    for phases, box in ((2, [110, 120]), (20, [80, 110])):
+        peer = partial(process_truncation, box, processes.erlang_tandem, phases)
+        jobs[f"erlang/{phases}/box"] = peer
     for count, m in ((3, 4), (3, 16), (3, 128), (3, 512), (20, 16), (200, 4)):
         for solver in ("qtqbd", "BuTools", "SMCSolver"):
             jobs[f"{solver}/{count}x{m}"] = partial(chain_equation, count, m, solver)

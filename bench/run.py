@@ -25,6 +25,12 @@ def comparisons() -> Iterator[Comparison]:
         yield Comparison(f"{title}, load 0.95", [f"{kind}@0.95"], "truncation", ["truncation@0.95"])
     yield Comparison("`solve()`, load 0.9999", ["solve@0.9999"], "itself at 0.9", ["solve@0.9"])
     yield Comparison('`solve("qt")`, load 0.99', ["qt@0.99"], "`solve()`", ["solve@0.99"])
+    yield Comparison("Bursty tandem", ["bursts"], "truncation", ["bursts/box"])
+    yield Comparison("The same, once built", ["bursts/built"], "truncation", ["bursts/box"])
+    for m in (2, 20):
+        title = f"Erlang tandem, {m} modes"
+        yield Comparison(title, [f"erlang/{m}"], "truncation", [f"erlang/{m}/box"])
+    yield Comparison("Erlang tandem, 200 modes", ["erlang/200"], "itself at 20", ["erlang/20"])
     for m in (4, 16, 128, 512):
         for peer in ("BuTools", "SMCSolver"):
             yield Comparison(f"G and R, {m} phases", [f"qtqbd/3x{m}"], peer, [f"{peer}/3x{m}"])

@@ -1,35 +1,57 @@
-"""The peer for walks: cut the quarter plane to a box and solve by sparse LU."""
+"""The peer for walks and processes: cut the counters to a box and solve the sparse equations."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 from numpy.typing import NDArray
 
+from qtqbd import Process
 from ten_problems import Problem
 
+Array = NDArray[np.float64]
 
-def truncated_means(problem: Problem, tail: float) -> NDArray[np.float64]:
-    """The means on the smallest box that leaves out a mass of ``tail`` in each direction."""
-    walk = problem.walk()
-    rows, cols = (math.ceil(math.log(tail) / math.log(load)) for load in problem.loads())
-    n1, n2 = np.divmod(np.arange(rows * cols), cols)
-    sources, targets, rates = [], [], []
-    for i, j in np.ndindex(2, 2):
-        (states,) = np.nonzero((np.sign(n1) == i) & (np.sign(n2) == j))
-        for (d1, d2), rate in walk.rates(i, j).items():
-            sources.append(states)
-            targets.append(
-                (n1[states] + d1).clip(max=rows - 1) * cols + (n2[states] + d2).clip(max=cols - 1)
-            )
-            rates.append(np.full(len(states), rate))
-    source, target, flow = map(np.concatenate, (sources, targets, rates))
-    inflow = scipy.sparse.csc_array((flow, (target, source)), shape=(rows * cols,) * 2)
-    balance = (inflow - scipy.sparse.diags_array(np.bincount(source, flow))).tocsc()
+
+def _balance(
+    rates: Callable[..., Any], thresholds: Sequence[int], labels: Sequence[Any], box: Sequence[int]
+) -> Any:
+    """The transposed generator, with the mode fastest. A step out of the box stops at its edge."""
+    d, shape = len(box), (*box, len(labels) or 1)
+    states = np.indices(shape).reshape(d + 1, -1)
+    slot_shape = (*(c + 1 for c in thresholds), shape[-1])
+    slots = np.ravel_multi_index(tuple(states), slot_shape, mode="clip")
+    sources, targets, flows = [], [], []
+    for slot, (*cell, mode) in enumerate(np.ndindex(slot_shape)):
+        (inside,) = np.nonzero(slots == slot)
+        for key, rate in rates(*cell, *labels[mode : mode + 1]).items():
+            step = np.array([*key[:d], labels.index(key[d]) - mode if labels else 0])
+            moved = states[:, inside] + step[:, None]
+            sources.append(inside)
+            targets.append(np.ravel_multi_index(tuple(moved), shape, mode="clip"))
+            flows.append(np.full(len(inside), rate))
+    source, target, flow = map(np.concatenate, (sources, targets, flows))
+    inflow = scipy.sparse.csc_array((flow, (target, source)), shape=(len(slots),) * 2)
+    return (inflow - scipy.sparse.diags_array(np.bincount(source, flow))).tocsc()
+
+
+def _means(balance: Any, box: Sequence[int]) -> Array:
     # A symmetric ordering without pivoting is SuperLU's fastest safe setting for an M-matrix.
     lu = scipy.sparse.linalg.splu(
         balance[1:, 1:], "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
     )
-    p = np.append(1, lu.solve(-balance[1:, :1].toarray()))
-    return np.array([p @ n1, p @ n2]) / float(p.sum())
+    p = np.append(1, lu.solve(-balance[1:, :1].toarray())).reshape(*box, -1).sum(-1)
+    return np.array([(n * p).sum() for n in np.indices(box)]) / float(p.sum())
+
+
+def truncated_means(problem: Problem, tail: float) -> Array:
+    """The means on the smallest box that leaves out a mass of ``tail`` in each direction."""
+    box = [math.ceil(math.log(tail) / math.log(load)) for load in problem.loads()]
+    return _means(_balance(problem.walk().rates, (1, 1), (), box), box)
+
+
+def box_means(process: Process, box: Sequence[int]) -> Array:
+    """The means of the counters, each cut off below its size."""
+    return _means(_balance(process.rates, process.homogeneous_from, process.modes, box), box)

@@ -54,12 +54,14 @@ void bind_distributions(py::module_& m) {
       .def("decay_rates", &Distribution::decay_rates, Compute())
       .def("expect", &Distribution::expect_on_grids, Compute())
       .def("report", [](const Distribution& pi) { return to_dict(pi.quality.report); })
-      .def("quality", [](const Distribution& pi) {
-        const Quality& q = pi.quality;
-        std::optional<std::pair<double, double>> rates;
-        if (q.decay_rates) rates = {(*q.decay_rates)[0], (*q.decay_rates)[1]};
-        return py::make_tuple(q.residual, q.error_estimate, rates, q.report.warnings);
-      });
+      .def("quality", [](const Distribution& pi) { return to_tuple(pi.quality); })
+      .def("counters", [](const Distribution& /*pi*/) { return 2; })
+      .def("set_decay_rates",
+           [](Distribution& pi, std::array<double, 2> rates) { pi.quality.decay_rates = rates; })
+      .def("link_tails",
+           py::overload_cast<Distribution&, const Process&, std::optional<double>>(&link_tails))
+      .def("doubt_tails",
+           [](Distribution& pi) { pi.versions = [](int /*version*/) { return nullptr; }; });
 }
 
 template <class Chain>
@@ -104,6 +106,12 @@ void bind_chains(py::module_& m) {
       .def("mean_first_passage", &mean_first_passage, Compute())
       .def("poisson_table", &poisson_table, Compute());
   bind_qbd<QT>(m, "QtQbd")
+      .def("process",
+           [](const Qbd<QT>& chain) {
+             Options options;
+             options.repair = true;  // the chain has passed its own check
+             return to_process(chain, options);
+           })
       .def(
           "stability",
           [](const Qbd<QT>& chain, const Options& options) {

@@ -79,5 +79,6 @@ PYBIND11_MODULE(_core, m) {
   bind_qt(m);
   bind_equations(m);
   bind_chains(m);
+  bind_counters(m);
   bind_walks(m);
 }

@@ -5,23 +5,8 @@ namespace {
 
 using Triples = std::vector<std::tuple<Index, Index, double>>;
 
-// An int that is plainly in range.
-bool read_integer(PyObject* object, Index& value) {
-  if (PyLong_CheckExact(object) == 0) return false;
-  int overflow = 0;
-  value = PyLong_AsLongAndOverflow(object, &overflow);
-  return overflow == 0 && value > -(1 << 30) && value < 1 << 30;
-}
-
 bool read_step(PyObject* key, PyObject* rate, Step& step) {
-  if (PyFloat_Check(rate) != 0) {
-    step.rate = PyFloat_AsDouble(rate);
-  } else if (Index whole = 0; read_integer(rate, whole)) {
-    step.rate = static_cast<double>(whole);
-  } else {
-    return false;
-  }
-  return PyTuple_CheckExact(key) != 0 && PyTuple_Size(key) == 2 &&
+  return read_real(rate, step.rate) && PyTuple_CheckExact(key) != 0 && PyTuple_Size(key) == 2 &&
          read_integer(PyTuple_GetItem(key, 0), step.d1) &&
          read_integer(PyTuple_GetItem(key, 1), step.d2);
 }
@@ -45,8 +30,6 @@ Steps to_steps(const py::handle& given, const py::function& convert, const Place
   }
   return steps;
 }
-
-Time time_of(bool discrete) { return discrete ? Time::kDiscrete : Time::kContinuous; }
 
 void bind_compensation(py::module_& m) {
   py::class_<Compensation>(m, "Compensation")
@@ -83,12 +66,13 @@ void bind_walks(py::module_& m) {
                         to_steps(origin, convert, "origin"), time_of(discrete)};
           }))
       .def_static("from_function",
-                  [](In rates, Index c1, Index c2, bool discrete, Function convert) {
+                  [](In rates, Index c1, Index c2, bool discrete, bool trusted, Function convert) {
+                    const InterruptScope interrupt(poll_python);
                     return Walk::from_function(
                         [&](Index n1, Index n2) {
                           return to_steps(rates(n1, n2), convert, std::pair(n1, n2));
                         },
-                        c1, c2, time_of(discrete));
+                        c1, c2, time_of(discrete), homogeneity_of(trusted));
                   })
       .def("steps",
            [](const Walk& walk, Index n1, Index n2) {
@@ -98,6 +82,7 @@ void bind_walks(py::module_& m) {
            })
       .def("thresholds", &Walk::thresholds)
       .def("discrete", [](const Walk& walk) { return walk.time() == Time::kDiscrete; })
+      .def("process", py::overload_cast<const Walk&>(&to_process))
       .def("swapped", &Walk::swapped)
       .def("qbd",
            [](const Walk& walk) {
@@ -112,7 +97,7 @@ void bind_walks(py::module_& m) {
             return std::pair(found.stable, std::move(found.reason));
           },
           Compute())
-      .def("decay_rates", &decay_rates, Compute())
+      .def("decay_rates", py::overload_cast<const Walk&>(&decay_rates), Compute())
       .def("solve", py::overload_cast<const Walk&, const Options&>(&solve), Compute())
       .def("balance_residual",
            py::overload_cast<const Walk&, const Matrix&, Norm>(&balance_residual), Compute());

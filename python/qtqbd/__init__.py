@@ -20,6 +20,8 @@ from .errors import (
     UnstableError,
 )
 from .exponential import toeplitz_expm
+from .joint import ProcessDistribution
+from .process import Process
 from .qbd import QBD
 from .qt import QT
 from .quadratic import QuadraticSolution, residual_g, residual_r, solve_quadratic
@@ -76,6 +78,8 @@ __all__ = [
     "NonSkipFree",
     "NotQuasiToeplitzError",
     "OptionWarning",
+    "Process",
+    "ProcessDistribution",
     "Progress",
     "QuadraticSolution",
     "ReducibleError",

@@ -108,3 +108,9 @@ def as_norm(norm: str | float) -> _core.Norm:
     if norm not in ("inf", math.inf, "qt"):
         raise InvalidModelError(f'norm must be "inf" or "qt", not {norm!r}')
     return _core.Norm.qt if norm == "qt" else _core.Norm.inf
+
+
+def is_discrete(time: str) -> bool:
+    if time not in ("continuous", "discrete"):
+        raise InvalidModelError(f'time must be "continuous" or "discrete", not {time!r}')
+    return time == "discrete"

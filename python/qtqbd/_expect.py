@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._convert import Array, as_matrix, as_real
+from ._modes import Labels
 from .errors import InvalidModelError
 
 # Python counts True as 1 in these, where NumPy takes "or", refuses, or uses tiny integers.
@@ -43,19 +44,20 @@ def _counts(values: Any, seen: set[str]) -> _Counts:
 
 
 class GridFunction:
-    """``f(n1, n2)`` on a grid: in one call for as long as single calls confirm that, else by them.
+    """A function of the state on a grid: in one call while single calls confirm that, else by them.
 
-    A state where f raises gets NaN, since the sum may turn out not to need it.
+    A state where it raises gets NaN, since the sum may turn out not to need it.
     """
 
-    def __init__(self, f: Callable[..., Any]) -> None:
+    def __init__(self, f: Callable[..., Any], counters: int, modes: Labels = ()) -> None:
         if not callable(f):
             raise InvalidModelError(f"f must be a function of the state, not {f!r:.60}")
-        self._f = f
+        self._given, self._counters, self._modes = f, counters, modes
+        self._mode: Labels = ()
         self._takes_arrays = True
         self._failure: Exception | None = None
 
-    def mean(self, summation: Callable[[Callable[[Array, Array], Array]], float]) -> float:
+    def mean(self, summation: Callable[[Callable[..., Array]], float]) -> float:
         """What ``summation`` makes of this function. If it needs a value, f's own error shows."""
         try:
             return summation(self._on_grid)
@@ -63,6 +65,9 @@ class GridFunction:
             if self._failure is None:
                 raise
         raise self._failure
+
+    def _f(self, n1: Any, n2: Any) -> Any:
+        return self._given(*(n1, n2)[: self._counters], *self._mode)
 
     def _single(self, n1: float, n2: float) -> float:
         try:
@@ -81,7 +86,9 @@ class GridFunction:
                 self._f(_counts(n1[:, None].copy(), seen), _counts(n2[None, :].copy(), seen))
             )
             grid = np.broadcast_to(given, (len(n1), len(n2)))
-            values = as_matrix(given, "the value of f") if given.ndim == 2 else None
+            of_mode_alone = given.ndim == 0 and self._modes and not seen
+            whole = given.ndim == 2 or of_mode_alone
+            values = as_matrix(given, "the value of f") if whole else None
         except Exception:
             return None
         if "not" in seen:  # ~ is meant as "not", which it is only for arrays
@@ -99,7 +106,9 @@ class GridFunction:
                 return None
         return values
 
-    def _on_grid(self, n1: Array, n2: Array) -> Array:
+    def _on_grid(self, n1: Array, n2: Array, mode: int = 0) -> Array:
+        self._mode = self._modes[mode : mode + 1]
+        n2 = n2[:1] if self._counters == 1 else n2
         with np.errstate(all="ignore"):
             values = self._whole(n1, n2) if self._takes_arrays else None
             self._failure = None

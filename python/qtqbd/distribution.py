@@ -1,7 +1,7 @@
 """Stationary distributions on one and two counters."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -58,9 +58,11 @@ class Marginal(Result):
         return self._quantiles(self._core.isf, q)
 
     def mean(self) -> float:
+        """The mean of N."""
         return self._core.mean()
 
     def var(self) -> float:
+        """The variance of N."""
         return self._core.var()
 
     def summary(self) -> dict[str, Any]:
@@ -68,10 +70,17 @@ class Marginal(Result):
         return {"mean": self.mean(), "variance": self.var()} | quantiles
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._core.probabilities().parts()
+        source = vars(self).get("_source")
+        return self._core.probabilities().parts() | ({"source": source} if source else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self)["_core"] = state.get("_core") or _core.Marginal(_core.Sequence(**state))
+        if "source" in state:
+            pi, query, *arguments = state["source"]
+            if query not in ("marginal", "total", "queue_length"):
+                raise InvalidModelError(f"{query!r:.60} gives no marginal")
+            vars(self).update(vars(getattr(pi, query)(*arguments)))
+        else:
+            vars(self)["_core"] = state.get("_core") or _core.Marginal(_core.Sequence(**state))
 
 
 def _without_repeats(values: Array) -> Array:
@@ -83,33 +92,47 @@ def _without_repeats(values: Array) -> Array:
     return values
 
 
+def pair_pmf(core: _core.Distribution, n1: ArrayLike, n2: ArrayLike) -> Any:
+    """The probabilities of n1 and n2, which broadcast. A grid is computed as one."""
+    first, second = as_array(n1, "n1"), as_array(n2, "n2")
+    try:
+        shape = np.broadcast_shapes(first.shape, second.shape)
+    except ValueError:
+        shapes = f"{first.shape} and {second.shape}"
+        raise InvalidModelError(f"the shapes {shapes} do not broadcast") from None
+    if len(shape) > 1 and math.prod(shape) > 16:
+        a, b = (
+            _without_repeats(np.broadcast_to(x, (1,) * (len(shape) - x.ndim) + x.shape))
+            for x in (first, second)
+        )
+        if a.size * b.size == math.prod(shape) > 0 and np.broadcast(a, b).shape == shape:
+            # Each axis belongs to one of the two: put it beside the other's axis of length 1.
+            grid = core.grid(a.ravel(), b.ravel()).reshape(a.shape + b.shape)
+            pairs = np.arange(grid.ndim).reshape(2, -1).T.ravel()
+            return grid.transpose(pairs).reshape(shape)
+    if math.prod(shape) > MAX_ENTRIES:
+        raise LimitError(f"a query of shape {shape} is past the limit of 2**28 entries")
+    first, second = np.broadcast_arrays(first, second)
+    return _shaped(core.pmf(first.ravel(), second.ravel()), first)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class Distribution(Result):
-    """The stationary distribution of (n1, n2), or of (level, phase). Nothing is truncated.
+class Solution(Result):
+    """What the distributions of all chains share."""
 
-    Attributes
-    ----------
-    residual
-        Of the original balance equations: the largest absolute sum over one value of n1, among
-        sampled states. `Walk.balance_residual` takes every state.
-    error_estimate
-        The relative error of the means.
-    report
-        What the solver did.
-    """
-
-    _core: _core.Distribution
+    _core: Any
     residual: float
     error_estimate: float
     report: Report
     _known_decay_rates: tuple[float, float] | None
 
     @classmethod
-    def _wrap(cls, core: Any) -> Self:
+    def _wrap(cls, core: Any, source: tuple[Any, float | None] | None = None) -> Self:
+        """``source`` is the C++ model and the ``tol``, if far tails need it solved again."""
         # Other threads wait while this runs, so the report is left until someone reads it.
         pi = cls.__new__(cls)
         state = vars(pi)
-        state["_core"] = core
+        state["_core"], state["_source"] = core, source
         state["residual"], state["error_estimate"], state["_known_decay_rates"], cautions = (
             core.quality()
         )
@@ -127,51 +150,106 @@ class Distribution(Result):
         def __dir__(self) -> set[str]:
             return {*super().__dir__(), "report"}
 
-    def pmf(self, n1: ArrayLike, n2: ArrayLike) -> Any:
-        """P(n1, n2). The arguments broadcast against each other."""
-        first, second = as_array(n1, "n1"), as_array(n2, "n2")
-        try:
-            shape = np.broadcast_shapes(first.shape, second.shape)
-        except ValueError:
-            shapes = f"{first.shape} and {second.shape}"
-            raise InvalidModelError(f"the shapes {shapes} do not broadcast") from None
-        if len(shape) > 1:
-            a, b = (
-                _without_repeats(np.broadcast_to(x, (1,) * (len(shape) - x.ndim) + x.shape))
-                for x in (first, second)
-            )
-            if a.size * b.size == math.prod(shape) > 0 and np.broadcast(a, b).shape == shape:
-                # Each axis belongs to one of the two: put it beside the other's axis of length 1.
-                grid = self._core.grid(a.ravel(), b.ravel()).reshape(a.shape + b.shape)
-                pairs = np.arange(grid.ndim).reshape(2, -1).T.ravel()
-                return grid.transpose(pairs).reshape(shape)
-        if math.prod(shape) > MAX_ENTRIES:
-            raise LimitError(f"a query of shape {shape} is past the limit of 2**28 entries")
-        first, second = np.broadcast_arrays(first, second)
-        return _shaped(self._core.pmf(first.ravel(), second.ravel()), first)
-
-    def box(self, rows: int, cols: int) -> Array:
-        """The probabilities of all n1 < rows and n2 < cols: the quick way to a whole grid."""
-        return self._core.box(as_integer(rows, "rows"), as_integer(cols, "cols"))
-
     def mean(self) -> Array:
-        return self._core.mean()
+        """The mean of each counter."""
+        return np.asarray(self._core.mean())
 
     def var(self) -> Array:
+        """The variance of each counter."""
         return self.cov().diagonal().copy()
 
     def cov(self) -> Array:
-        return self._core.cov()
+        """The matrix of the counters' covariances."""
+        return np.asarray(self._core.cov())
+
+    def _derived(self, core: _core.Marginal, *query: Any) -> Marginal:
+        """The marginal that this query gives. It keeps the query, for its far tail once stored."""
+        marginal = Marginal(core)
+        if vars(self).get("_source"):
+            vars(marginal)["_source"] = (self, *query)
+        return marginal
 
     def marginal(self, axis: int) -> Marginal:
-        """The distribution of n1 (axis 0) or of n2 (axis 1)."""
-        if axis not in (0, 1):
-            raise InvalidModelError(f"axis is {axis!r} but must be 0 or 1")
-        return Marginal(self._core.marginal(int(axis)))
+        """The distribution of one counter: n1 is axis 0."""
+        axes = range(self._core.counters())
+        if not isinstance(axis, Hashable) or axis not in axes:
+            raise InvalidModelError(f"axis is {axis!r} but must be {' or '.join(map(str, axes))}")
+        return self._derived(self._core.marginal(int(axis)), "marginal", int(axis))
 
     def total(self) -> Marginal:
-        """The distribution of n1 + n2."""
-        return Marginal(self._core.total())
+        """The distribution of the sum of the counters."""
+        return self._derived(self._core.total(), "total")
+
+    @property
+    def decay_rates(self) -> Array:
+        """For each axis, the geometric rate at which its tail decays; 0 for a bounded one."""
+        rates = self._known_decay_rates or self._core.decay_rates()
+        return np.array(rates[: self._core.counters()])
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "mean": self.mean(),
+            "variance": self.var(),
+            "decay_rates": self.decay_rates,
+            "residual": self.residual,
+            "error_estimate": self.error_estimate,
+            "report": self.report,
+        }
+
+    def _parts(self) -> dict[str, Any]:
+        """The arrays of the C++ object."""
+        raise NotImplementedError
+
+    def _assemble(self, state: dict[str, Any]) -> Any:
+        """The C++ object, from those arrays, which it takes out of ``state``."""
+        raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_core"}
+        if source := vars(self).get("_source"):
+            process = source[0].process()
+            state["source"] = [process.listed(), process.thresholds(), source[1]]
+        return state | self._parts()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "factors" in state:
+            core = state["_core"] = self._assemble(state)
+            if state["_known_decay_rates"]:
+                core.set_decay_rates(state["_known_decay_rates"])
+            if "source" in state:
+                listed, thresholds, tol = state.pop("source")
+                numbers = tuple(range(len(state.get("modes", ()))))
+                state["_source"] = _core.Process.from_list(listed, thresholds, numbers, False), tol
+                core.link_tails(*state["_source"])
+            elif isinstance(self, Distribution) and state["report"].method in ("projection", "qt"):
+                core.doubt_tails()
+        super().__setstate__(state)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Distribution(Solution):
+    """The stationary distribution of (n1, n2), or of (level, phase). Nothing is truncated.
+
+    Attributes
+    ----------
+    residual
+        Of the original balance equations: the largest absolute sum over one value of n1, among
+        sampled states. `Walk.balance_residual` takes every state.
+    error_estimate
+        The relative error of the means.
+    report
+        What the solver did.
+    """
+
+    _core: _core.Distribution
+
+    def pmf(self, n1: ArrayLike, n2: ArrayLike) -> Any:
+        """P(n1, n2). The arguments broadcast against each other."""
+        return pair_pmf(self._core, n1, n2)
+
+    def box(self, rows: int, cols: int) -> Array:
+        """The probabilities of all n1 < rows and n2 < cols."""
+        return self._core.box(as_integer(rows, "rows"), as_integer(cols, "cols"))
 
     def expect(self, f: Callable[[Any, Any], Any]) -> float:
         """The mean of ``f(n1, n2)``, summed until the rest is negligible.
@@ -184,33 +262,14 @@ class Distribution(Result):
         ConvergenceError, InvalidModelError
             If the sum does not settle within the range of double precision, or f is not finite.
         """
-        return GridFunction(f).mean(self._core.expect)
+        return GridFunction(f, 2).mean(self._core.expect)
 
-    @property
-    def decay_rates(self) -> Array:
-        """For each axis, the geometric rate at which its tail decays; 0 for a bounded one."""
-        return np.array(self._known_decay_rates or self._core.decay_rates())
+    def _parts(self) -> dict[str, Any]:
+        return {"factors": [self._core.factor(axis).parts() for axis in (0, 1)]}
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "mean": self.mean(),
-            "variance": self.var(),
-            "decay_rates": self.decay_rates,
-            "residual": self.residual,
-            "error_estimate": self.error_estimate,
-            "report": self.report,
-        }
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
-        core = state.pop("_core")
-        return state | {"factors": [core.factor(axis).parts() for axis in (0, 1)]}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "factors" in state:
-            first, second = (_core.Sequence(**parts) for parts in state.pop("factors"))
-            state["_core"] = _core.Distribution(first, second)
-        super().__setstate__(state)
+    def _assemble(self, state: dict[str, Any]) -> Any:
+        first, second = (_core.Sequence(**parts) for parts in state.pop("factors"))
+        return _core.Distribution(first, second)
 
 
 def as_candidate(candidate: "Distribution | QT | ArrayLike") -> Array:

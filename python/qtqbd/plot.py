@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .distribution import Distribution
+from .distribution import Distribution, Solution
 from .errors import Error, InvalidModelError
+from .joint import ProcessDistribution
 from .qt import QT
 from .walk import Walk
 
 try:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.colors import LogNorm
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
@@ -47,17 +49,47 @@ def _log_image(ax: Axes, x: Any, y: Any, values: Any, decades: int, label: str) 
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
-def joint(pi: Distribution, ax: Axes | None = None, tail: float = 1e-6) -> Axes:
-    """The joint probabilities on a log scale, out to where ``tail`` is left on each axis."""
+def _label_modes(axis: Axis, pi: ProcessDistribution) -> None:
+    shown = range(0, len(pi.modes), 1 + len(pi.modes) // 13)
+    axis.set_ticks(shown, [str(pi.modes[k]) for k in shown], parse_math=False, usetex=False)
+
+
+def joint(
+    pi: Distribution | ProcessDistribution, ax: Axes | None = None, tail: float = 1e-6
+) -> Axes:
+    """The joint probabilities on a log scale, out to where ``tail`` is left on each axis.
+
+    Two counters are summed over the modes. One counter is shown against them.
+    """
     ax = _axes(ax)
-    n1, n2 = (_spaced(max(pi.marginal(axis).isf(tail), 1)) for axis in (0, 1))
-    _log_image(ax, n1, n2, pi.pmf(n1[None, :], n2[:, None]), 14, "probability")
-    ax.set(xlabel="$n_1$", ylabel="$n_2$", title="Joint distribution")
+    n1, *others = (_spaced(max(pi.marginal(k).isf(tail), 1)) for k in range(len(pi.mean())))
+    if others or isinstance(pi, Distribution):
+        _log_image(ax, n1, others[0], pi.pmf(n1[None, :], others[0][:, None]), 14, "probability")
+        ax.set(xlabel="$n_1$", ylabel="$n_2$", title="Joint distribution")
+    elif len(pi.modes) > 1:
+        rows = np.array([pi.pmf(n1, mode=mode) for mode in pi.modes])
+        _log_image(ax, n1, np.arange(len(rows)), rows, 14, "probability")
+        _label_modes(ax.yaxis, pi)
+        ax.set(xlabel="$n_1$", ylabel="mode", title="Joint distribution")
+    else:
+        ax.plot(n1, pi.pmf(n1), marker="." if len(n1) < 40 else None)
+        ax.set(xlabel="$n_1$", ylabel="probability", yscale="log", title="Distribution")
     return ax
 
 
-def tails(pi: Distribution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
-    """P(N > k) of both marginals down to ``tail``, with lines at their decay rates."""
+def modes(pi: ProcessDistribution, ax: Axes | None = None) -> Axes:
+    """The probability of each mode of a process."""
+    if not getattr(pi, "modes", ()):
+        raise InvalidModelError("this distribution has no modes")
+    ax = _axes(ax)
+    ax.barh(range(len(pi.modes)), pi.mode_pmf(), height=0.8 if len(pi.modes) < 40 else 1)
+    _label_modes(ax.yaxis, pi)
+    ax.set(xlabel="probability", title="Modes")
+    return ax
+
+
+def tails(pi: Solution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
+    """P(N > k) of each marginal down to ``tail``, with lines at their decay rates."""
     ax = _axes(ax)
     for axis, rate in enumerate(pi.decay_rates):
         marginal = pi.marginal(axis)
@@ -129,11 +161,14 @@ def convergence(result: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def overview(pi: Distribution, title: str = "") -> Figure:
-    """`joint` and `tails` side by side, on a figure that needs no screen."""
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    joint(pi, figure.add_subplot(1, 2, 1))
-    tails(pi, figure.add_subplot(1, 2, 2))
+def overview(pi: Distribution | ProcessDistribution, title: str = "") -> Figure:
+    """`joint`, `tails` and any `modes` side by side, on a figure that needs no screen."""
+    panels = 2 + (len(getattr(pi, "modes", ())) > 1)
+    figure = Figure(figsize=(5 * panels, 4), layout="constrained")
+    joint(pi, figure.add_subplot(1, panels, 1))
+    tails(pi, figure.add_subplot(1, panels, 2))
+    if isinstance(pi, ProcessDistribution) and panels == 3:
+        modes(pi, figure.add_subplot(1, panels, 3))
     if title:
         figure.suptitle(title, parse_math=False, usetex=False)
     return figure
@@ -148,6 +183,8 @@ def sweep_curves(table: dict[str, list[Any]], names: list[str]) -> Figure:
         groups["".join(f", {name} = {table[name][k]:.6g}" for name in names[1:])].append(k)
     for color, (label, members) in enumerate(groups.items()):
         for column, style in (("mean1", "-o"), ("mean2", "--x")):
+            if column not in table:
+                continue
             x, y = ([table[name][k] for k in members] for name in (names[0], column))
             ax.plot(x, y, style, color=f"C{color}", markersize=4, label=column + label)
     ax.set_xlabel(names[0], parse_math=False)

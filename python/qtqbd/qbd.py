@@ -126,7 +126,9 @@ class QBD(Chain):
         Dense blocks take the methods of `solve_quadratic`; QT blocks take "projection" and "qt".
         Raises UnstableError, naming the drift, if there is none.
         """
-        return Distribution._wrap(self._build().solve(self._options(method, settings)))
+        chain, options = self._build(), self._options(method, settings)
+        source = (chain, options.tol) if isinstance(self.local, QT) else None
+        return Distribution._wrap(chain.solve(options), source)
 
     def stability(self) -> Stability:
         if isinstance(self.local, QT):

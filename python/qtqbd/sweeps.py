@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Unpack
 from . import _core
 from ._convert import as_integer
 from ._stop import StopSignal
-from .distribution import Distribution
+from .distribution import Solution
 from .errors import InvalidModelError, LimitError, UnstableError
 from .models import QueueDistribution
 from .settings import Settings, make_options, warn
@@ -40,10 +40,10 @@ class Table(dict[str, list[Any]]):
         return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def standard_measures(pi: Distribution) -> Row:
+def standard_measures(pi: Solution) -> Row:
     """The means and variances, what a queueing model adds, and the error estimate."""
-    (mean1, mean2), (var1, var2) = pi.mean().tolist(), pi.var().tolist()
-    row = {"mean1": mean1, "mean2": mean2, "var1": var1, "var2": var2}
+    row = {f"mean{k}": mean for k, mean in enumerate(pi.mean().tolist(), 1)}
+    row |= {f"var{k}": var for k, var in enumerate(pi.var().tolist(), 1)}
     if isinstance(pi, QueueDistribution):
         row |= {"throughput": pi.throughput, "mean_sojourn_time": pi.mean_sojourn_time}
     return row | {"error_estimate": pi.error_estimate}
@@ -248,7 +248,8 @@ def sweep(
         warn([message], category)
     rows = [outcome.row for outcome in outcomes]
     parameters = dict.fromkeys(name for point in points for name in point)
-    measures = dict.fromkeys(["mean1", "mean2", *(name for row in rows for name in row)])
+    means = [] if any("mean1" in row for row in rows) else ["mean1", "mean2"]
+    measures = dict.fromkeys([*means, *(name for row in rows for name in row)])
     table = Table({name: [point.get(name) for point in points] for name in parameters})
     for name in [*(m for m in measures if m not in ("status", "message")), "status", "message"]:
         table[f"{name}_result" if name in parameters else name] = [

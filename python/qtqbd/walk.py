@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import Array, as_integer, as_norm, as_pair, as_real
+from ._convert import Array, as_integer, as_norm, as_pair, as_real, is_discrete
 from ._results import Summarized
 from .compensation import Compensation
 from .distribution import Distribution, as_candidate
@@ -46,16 +46,10 @@ def _triples(steps: Steps, place: str | tuple[int, int]) -> list[tuple[int, int,
         raise InvalidModelError(f"{place}: {error}") from None
 
 
-def _is_discrete(time: str) -> bool:
-    if time not in ("continuous", "discrete"):
-        raise InvalidModelError(f'time must be "continuous" or "discrete", not {time!r}')
-    return time == "discrete"
-
-
 class Walk(Summarized):
     """A Markov chain on the pairs (n1, n2) of nonnegative integers, such as two coupled queues.
 
-    A coordinate falls by at most 1 in a step. One of the two may rise by more.
+    A step may rise by any amount. To fall by more than 1 it needs `from_function`.
 
     Parameters
     ----------
@@ -85,7 +79,7 @@ class Walk(Summarized):
         origin: Steps,
         time: str = "continuous",
     ) -> None:
-        discrete = _is_discrete(time)
+        discrete = is_discrete(time)
         self._core = _core.Walk(interior, horizontal, vertical, origin, discrete, _triples)
 
     @classmethod
@@ -103,13 +97,31 @@ class Walk(Summarized):
     ) -> Self:
         """A walk whose steps ``rates(n1, n2)`` depend on min(n1, c1) and min(n2, c2) only.
 
-        ``homogeneous_from`` is (c1, c2), each at most 256. ``rates`` is also called at states past
-        the thresholds, and one that differs there is refused. Steps of rate 0 are ignored.
+        ``homogeneous_from`` is (c1, c2), each at most 256. ``rates`` is also called at some
+        thousand states past the thresholds, and refused if it differs there. Steps of rate 0 are
+        ignored, and the others may be of any size that stays in the quadrant.
         """
         c1, c2 = (
             as_integer(c, "a threshold") for c in as_pair(homogeneous_from, "homogeneous_from")
         )
-        return cls._wrap(_core.Walk.from_function(rates, c1, c2, _is_discrete(time), _triples))
+
+        def guarded(n1: int, n2: int) -> Steps:
+            try:
+                return rates(n1, n2)
+            except Exception as error:
+                error.add_note(f"rates raised this at state {n1, n2}")
+                raise
+
+        return cls._wrap(
+            _core.Walk.from_function(guarded, c1, c2, is_discrete(time), False, _triples)
+        )
+
+    @classmethod
+    def _from_cells(
+        cls, rates: Callable[[int, int], Steps], c1: int, c2: int, time: str = "continuous"
+    ) -> Self:
+        """As `from_function`, for rates that are known to be homogeneous."""
+        return cls._wrap(_core.Walk.from_function(rates, c1, c2, is_discrete(time), True, _triples))
 
     def rates(self, n1: int, n2: int) -> dict[tuple[int, int], float]:
         """The steps out of a state."""
@@ -134,7 +146,7 @@ class Walk(Summarized):
         return Stability(*self._core.stability())
 
     def decay_rates(self) -> Array:
-        """The exact geometric decay rates of the two marginals. Needs no solve."""
+        """The geometric decay rates of the two marginals, as for a `Process`."""
         return np.array(self._core.decay_rates())
 
     def blocks(self) -> Blocks:
@@ -166,7 +178,9 @@ class Walk(Summarized):
         LimitError
             If the interior drift is zero, or the load too near 1 to leave three digits.
         """
-        return Distribution._wrap(self._core.solve(make_options(settings, method)))
+        options = make_options(settings, method)
+        source = None if method == "compensation" else (self._core, options.tol)
+        return Distribution._wrap(self._core.solve(options), source)
 
     def compensation(self) -> Compensation:
         """The series and the spectrum of R, if no interior step is north, north-east or east."""
@@ -194,5 +208,5 @@ class Walk(Summarized):
     def __setstate__(self, state: dict[str, Any]) -> None:
         cells, time = state["_core"]
         c1, c2 = len(cells) - 1, len(cells[0]) - 1
-        walk = Walk.from_function(lambda i, j: cells[min(i, c1)][min(j, c2)], (c1, c2), time)
+        walk = Walk._from_cells(lambda i, j: cells[i][j], c1, c2, time)
         vars(self).update(state | vars(walk))

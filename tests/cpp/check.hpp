@@ -18,6 +18,7 @@ Tests qt_tests();
 Tests qt_internal_tests();
 Tests reduction_tests();
 Tests chain_tests();
+Tests process_tests();
 Tests walk_tests();
 
 inline void check(bool holds, const std::string& what) {

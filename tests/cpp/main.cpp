@@ -7,7 +7,7 @@ int main() {
   int passed = 0;
   int failed = 0;
   for (const Tests& tests : {check_tests(), kernel_tests(), qt_tests(), qt_internal_tests(),
-                             reduction_tests(), chain_tests(), walk_tests()}) {
+                             reduction_tests(), chain_tests(), process_tests(), walk_tests()}) {
     for (const auto& [name, test] : tests) {
       try {
         test();

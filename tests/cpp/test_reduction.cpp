@@ -23,7 +23,6 @@ void dense_reduction_finds_a_planted_solution() {
     const Matrix down = -plain_product(k, g);
     const Matrix local = k - plain_product(up, g);
     check_near(reduced(DenseAlgebra(), down, local, up), k, 1e-14, "K");
-    check_near(reduced(SumKeepingAlgebra(down + local + up), down, local, up), k, 1e-14, "kept K");
     Options hurried;
     hurried.max_iter = 1;
     check_throws<ConvergenceError>([&] { reduced(DenseAlgebra(), down, local, up, hurried); },

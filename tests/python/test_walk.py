@@ -180,7 +180,6 @@ def test_walks_pickle():
         ("vertical", {(0, 1): -1}, "vertical.*negative"),
         ("horizontal", {(1, -1): 1}, r"horizontal.*\(1, -1\) leaves the quadrant"),
         ("interior", {(-2, 0): 1}, "fall by at most 1"),
-        ("interior", {(2, 0): 1, (0, 2): 1}, "only one coordinate"),
         ("interior", {(0.5, 0): 1}, "integer"),
         ("interior", {1: 1}, "pair"),
         ("interior", {(1, 0): "1"}, "real number"),

@@ -7,6 +7,7 @@
 #include "qtqbd/core/errors.hpp"
 #include "qtqbd/core/interrupt.hpp"
 #include "qtqbd/core/warnings.hpp"
+#include "qtqbd/counters/process.hpp"
 #include "qtqbd/equations/branching.hpp"
 #include "qtqbd/equations/exponential.hpp"
 #include "qtqbd/kernels/backends.hpp"

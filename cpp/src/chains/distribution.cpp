@@ -3,6 +3,8 @@
 #include <unordered_map>
 
 #include "chains/positions.hpp"
+#include "chains/versions.hpp"
+#include "core/extended.hpp"
 #include "equations/iterations.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
@@ -53,6 +55,9 @@ Vector stacked(const Vector& top, const Vector& bottom) {
   return all;
 }
 
+// Larger queries are summed in doubles in any case.
+constexpr Index kMostPrecise = 1000000;
+
 // A list of values, of which each is kept once.
 class Distinct {
  public:
@@ -74,12 +79,26 @@ class Distinct {
   std::vector<Index> places_;
 };
 
+Matrix precise_grid(const Distribution& pi, const std::vector<Index>& n1,
+                    const std::vector<Index>& n2) {
+  PreciseQuery query;
+  for (const Index second : n2) {
+    query.at[0].insert(query.at[0].end(), n1.begin(), n1.end());
+    query.at[1].resize(query.at[0].size(), second);
+  }
+  return pi.precise(query).reshaped(count(n1), count(n2));
+}
+
 // The probabilities on a grid, tile by tile, so that nothing but the result is large.
 // positions(axis, first, size) lists some of its rows or columns.
 template <class Positions>
 Matrix tabulate(const Distribution& pi, std::array<Index, 2> shape, const Positions& positions) {
   constexpr Index kStrip = 128;
-  require_storage(shape[0], shape[1]);
+  if (pi.precise && shape[0] * shape[1] <= kMostPrecise) {
+    return precise_grid(pi, positions(0, 0, shape[0]), positions(1, 0, shape[1]))
+        .cwiseMax(0)
+        .cwiseMin(1);
+  }
   Matrix p(shape[0], shape[1]);
   for (Index j = 0; j < p.cols() && p.rows() > 0; j += kQueryBatch) {
     const Matrix b = pi.factor(1).at(positions(1, j, std::min(kQueryBatch, p.cols() - j)));
@@ -96,6 +115,59 @@ Matrix tabulate(const Distribution& pi, std::array<Index, 2> shape, const Positi
   return p;
 }
 
+// As they stand, rounding noise below 0 included.
+Vector pair_terms(const Distribution& pi, const Vector& n1, const Vector& n2) {
+  if (pi.precise && n1.size() <= kMostPrecise) {
+    return pi.precise({{positions_of(n1, true), positions_of(n2, true)}, false, {}});
+  }
+  Vector p(n1.size());
+  // A batch goes on for as long as its values repeat, as those of a flattened grid do.
+  for (Index first = 0; first < p.size();) {
+    std::array<Distinct, 2> values;
+    Index size = 0;
+    for (; first + size < p.size() && !values[0].full() && !values[1].full(); ++size) {
+      values[0].add(n1[first + size]);
+      values[1].add(n2[first + size]);
+    }
+    const Matrix a = pi.factor(0).at(values[0].positions());
+    const Matrix b = pi.factor(1).at(values[1].positions());
+    for (Index k = 0; k < size; ++k) {
+      p[first++] = a.col(values[0][k]).dot(b.col(values[1][k]));
+    }
+    InterruptScope::check();
+  }
+  return p;
+}
+
+// The version that resolves a grid, judged by some of its rows and columns.
+std::shared_ptr<const Distribution> resolving_grid(const Distribution& own, const Vector& n1,
+                                                   const Vector& n2) {
+  const auto values = [&](const Distribution& pi) -> Vector {
+    if (pi.precise)
+      return precise_grid(pi, positions_of(n1, true), positions_of(n2, true)).reshaped();
+    const Matrix rows = pi.factor(0).at(positions_of(n1, true));
+    return mul(transposed(rows), pi.factor(1).at(positions_of(n2, true))).reshaped();
+  };
+  return resolving(own, values, Query::kTable);
+}
+
+constexpr Index kSampledSide = 64;
+
+// X = C + A X Bᵀ for upper triangular A and B, column by column. Unlike squaring, this keeps the
+// digits of 1 - a b.
+Matrix solve_triangular_stein(const Matrix& a, const Matrix& b, Matrix x) {
+  for (Index j = x.cols() - 1; j >= 0; --j) {
+    const Index later = x.cols() - 1 - j;
+    x.col(j) += apply(a, apply(x.rightCols(later), b.row(j).tail(later).transpose()));
+    for (Index i = x.rows() - 1; i >= 0; --i) {
+      x(i, j) /= (1 - exact_product(a(i, i), b(j, j))).high;
+      x.col(j).head(i) += b(j, j) * x(i, j) * a.col(i).head(i);
+    }
+    InterruptScope::check();
+  }
+  return x;
+}
+
 }  // namespace
 
 Marginal Marginal::mixed_with(const Marginal& other) const {
@@ -103,9 +175,16 @@ Marginal Marginal::mixed_with(const Marginal& other) const {
   const Sequence::Parts a = probabilities_.unrolled(head).parts();
   const Sequence::Parts b = other.probabilities_.unrolled(head).parts();
   const Matrix apart = Matrix::Zero(a.start.size(), b.start.size());
-  return Marginal(Sequence({(a.head + b.head) / 2, stacked(a.start, b.start) / 2,
-                            upper_triangular(a.ratio, apart, b.ratio), stacked(a.output, b.output),
-                            upper_triangular(a.resolvent, apart, b.resolvent)}));
+  Marginal mixed(Sequence({(a.head + b.head) / 2, stacked(a.start, b.start) / 2,
+                           upper_triangular(a.ratio, apart, b.ratio), stacked(a.output, b.output),
+                           upper_triangular(a.resolvent, apart, b.resolvent)}));
+  if (!versions || !other.versions) return mixed;
+  mixed.versions = remembered<Marginal>(
+      [first = versions, second = other.versions](int version) -> std::optional<Marginal> {
+        if (!first(version) || !second(version)) return {};
+        return first(version)->mixed_with(*second(version));
+      });
+  return mixed;
 }
 
 Distribution::Distribution(Sequence first, Sequence second)
@@ -132,34 +211,35 @@ const Sequence& Distribution::factor(int axis) const {
 
 Vector Distribution::pmf(const Vector& n1, const Vector& n2) const {
   if (n1.size() != n2.size()) throw InvalidModelError("n1 and n2 differ in length");
-  Vector p(n1.size());
-  // A batch goes on for as long as its values repeat, as those of a flattened grid do.
-  for (Index first = 0; first < p.size();) {
-    std::array<Distinct, 2> values;
-    Index size = 0;
-    for (; first + size < p.size() && !values[0].full() && !values[1].full(); ++size) {
-      values[0].add(n1[first + size]);
-      values[1].add(n2[first + size]);
-    }
-    const Matrix a = factors_[0].at(values[0].positions());
-    const Matrix b = factors_[1].at(values[1].positions());
-    for (Index k = 0; k < size; ++k) {
-      p[first++] = std::clamp(a.col(values[0][k]).dot(b.col(values[1][k])), 0.0, 1.0);
-    }
-    InterruptScope::check();
+  std::vector<Index> sample;
+  for (const Index k : sample_indices(versions ? n1.size() : 0, 2048)) {
+    const std::vector<Index> state = positions_of(Eigen::Vector2d(n1[k], n2[k]), true);
+    if (std::min(state[0], state[1]) >= 0) sample.push_back(k);
   }
+  const auto version = resolving(
+      *this, [&](const Distribution& pi) { return pair_terms(pi, n1(sample), n2(sample)); },
+      query_of_size(n1.size()));
+  Vector p = pair_terms(version ? *version : *this, n1, n2);
+  p = p.cwiseMax(0).cwiseMin(1);
   return p;
 }
 
 Matrix Distribution::grid(const Vector& n1, const Vector& n2) const {
-  return tabulate(*this, {n1.size(), n2.size()}, [&](int axis, Index first, Index size) {
-    return positions_of((axis == 0 ? n1 : n2).segment(first, size), true);
-  });
+  require_storage(n1.size(), n2.size());
+  const auto version =
+      resolving_grid(*this, sample_states(n1, kSampledSide), sample_states(n2, kSampledSide));
+  return tabulate(version ? *version : *this, {n1.size(), n2.size()},
+                  [&](int axis, Index first, Index size) {
+                    return positions_of((axis == 0 ? n1 : n2).segment(first, size), true);
+                  });
 }
 
 Matrix Distribution::box(Index rows, Index cols) const {
   if (rows < 0 || cols < 0) throw InvalidModelError("the size of a box cannot be negative");
-  return tabulate(*this, {rows, cols},
+  require_storage(rows, cols);
+  const auto version = resolving_grid(*this, as_reals(sample_indices(rows, kSampledSide)),
+                                      as_reals(sample_indices(cols, kSampledSide)));
+  return tabulate(version ? *version : *this, {rows, cols},
                   [](int /*axis*/, Index first, Index size) { return consecutive(first, size); });
 }
 
@@ -181,7 +261,15 @@ Matrix Distribution::cov() const {
 
 Marginal Distribution::marginal(int axis) const {
   const Sequence& own = factor(axis);
-  return Marginal(own.dot(masses_[1 - axis]));
+  Marginal found(own.dot(masses_[1 - axis]));
+  found.versions =
+      derived<Marginal>(versions, [axis](const Distribution& pi) { return pi.marginal(axis); });
+  if (!precise) return found;
+  found.precise = [axis, joint = precise](PreciseQuery query) {
+    std::swap(query.at[0], query.at[axis]);
+    return joint(query);
+  };
+  return found;
 }
 
 // The corner of [Ka C; 0 Kbᵀ]^n is the convolution of the powers of Ka and Kbᵀ around C.
@@ -190,13 +278,15 @@ Marginal Distribution::total() const {
   const Sequence::Parts& b = factors_[1].parts();
   const Matrix coupling = mul(a.output, transposed(b.output));
   const Vector inherited = apply(b.ratio, fold_head(b, a.head)) + apply_left(a.start, coupling);
-  return Marginal(
+  Marginal found(
       Sequence({convolution_head(factors_[0], factors_[1], a.head.cols() + b.head.cols()),
                 stacked(apply_left(a.start, a.ratio), inherited),
                 upper_triangular(a.ratio, coupling, b.ratio.transpose()),
                 stacked(fold_head(a, b.head), b.start),
                 upper_triangular(a.resolvent, mul(a.resolvent, coupling, transposed(b.resolvent)),
                                  b.resolvent.transpose())}));
+  found.versions = derived<Marginal>(versions, [](const Distribution& pi) { return pi.total(); });
+  return found;
 }
 
 // The sum over n of P(n1 > n, n2 > n).
@@ -208,8 +298,12 @@ double Distribution::mean_minimum() const {
     head = s->is_finite() ? std::min(head, s->head_length()) : head;
   const double sum = a.range(0, head).cwiseProduct(b.range(0, head)).sum();
   if (a.is_finite() || b.is_finite()) return sum;
-  const Matrix pairs = solve_stein(a.parts().ratio, b.parts().ratio.transpose(),
-                                   mul(a.parts().output, transposed(b.parts().output)));
+  const Matrix& first = a.parts().ratio;
+  const Matrix& second = b.parts().ratio;
+  Matrix pairs = mul(a.parts().output, transposed(b.parts().output));
+  pairs = first.isUpperTriangular(0) && second.isUpperTriangular(0)
+              ? solve_triangular_stein(first, second, std::move(pairs))
+              : solve_stein(first, second.transpose(), std::move(pairs));
   return sum + a.unrolled(head).parts().start.dot(apply(pairs, b.unrolled(head).parts().start));
 }
 

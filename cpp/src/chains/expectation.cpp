@@ -1,8 +1,9 @@
 // The mean of a user's function. A box of states is summed in full, and grows until neither its
 // rim nor a sparse sample of all that lies beyond it adds anything.
 #include "chains/positions.hpp"
+#include "chains/versions.hpp"
 #include "kernels/dense.hpp"
-#include "qtqbd/chains/distribution.hpp"
+#include "qtqbd/chains/joint.hpp"
 #include "qtqbd/core/warnings.hpp"
 
 namespace qtqbd {
@@ -25,21 +26,31 @@ constexpr double kNotableShare = 1e-9;
 // Probabilities end a little below this.
 constexpr double kNearUnderflow = 1e-295;
 
-Vector as_reals(const std::vector<Index>& positions) {
-  return Eigen::Map<const Eigen::Vector<Index, Eigen::Dynamic>>(positions.data(), count(positions))
-      .cast<double>();
-}
+// A solution resolves states this rare only if they are checked, and that is worth it from this
+// share.
+constexpr double kRareState = 1e-13;
+constexpr double kRareShare = 1e-4;
+
+using ModeFunction = JointDistribution::GridFunction;
+
+// The probabilities of a mode are first(n1)ᵀ core[mode] second(n2), where no core stands for I.
+struct Factored {
+  const Distribution& pair;
+  const Sequence& first;
+  const Matrix* core = nullptr;
+  Index modes = 1;
+};
 
 // One factor of the distribution. If it was cut off, it is continued at its decay rate from the
 // last term that has some digits.
 class Side {
  public:
-  Side(const Distribution& pi, int axis, bool used) : terms_(pi.factor(axis)), used_(used) {
+  Side(const Distribution& pi, const Sequence& terms, int axis, bool used, double decay)
+      : terms_(terms), used_(used), decay_(decay) {
     if (!used) return;
-    decay_ = pi.decay_rates()[axis];
     bulk = end = terms_.head_length();
     if (terms_.is_finite() && decay_ == 0) return;
-    const Marginal marginal = pi.marginal(axis);
+    const Marginal marginal = rough_marginal(pi, axis);
     const auto beyond = [&](double tail) {
       return static_cast<Index>(std::min(marginal.isf(tail), 1e15));
     };
@@ -68,29 +79,38 @@ class Side {
  private:
   const Sequence& terms_;
   bool used_;
-  double decay_ = 0;
+  double decay_;
+};
+
+// The parts of a sum, each as a sum of absolute terms.
+struct Totals {
+  double sum = 0;
+  double absolute = 0;
+  double rare = 0;
+  double underflowing = 0;
+  double continued = 0;
+  Corner searched{};  // where f was 0 throughout, if more states were left
 };
 
 class BoxSum {
  public:
-  BoxSum(const Distribution& pi, const Distribution::GridFunction& f, const Matrix& probe)
-      : f_(f), sides_{Side(pi, 0, probe.rows() > 1), Side(pi, 1, probe.cols() > 1)} {}
+  BoxSum(const Factored& pi, const ModeFunction& f, std::array<bool, 2> used,
+         std::array<double, 2> decay)
+      : pi_(pi),
+        f_(f),
+        sides_{Side(pi.pair, pi.first, 0, used[0], decay[0]),
+               Side(pi.pair, pi.pair.factor(1), 1, used[1], decay[1])} {}
 
-  double run() {
+  Totals run() {
     extend({sides_[0].bulk, sides_[1].bulk});
     while (grow_rim() || reach_samples() || search()) {
     }
-    if (underflowing_ > kNotableShare * absolute_) {
+    if (totals_.underflowing > kNotableShare * totals_.absolute) {
       throw ConvergenceError(
           "the sum for the mean of f has not settled where the probabilities fall below 1e-295: "
           "the mean is infinite, or comes from states too rare for double precision");
     }
-    if (continued_ > kNotableShare * absolute_) {
-      WarningScope::warn(Warning::kAccuracy, text("a share of ", continued_ / absolute_,
-                                                  " of the mean of f comes from ",
-                                                  "states beyond those that the solver resolved"));
-    }
-    return sum_;
+    return totals_;
   }
 
  private:
@@ -114,43 +134,55 @@ class BoxSum {
       const Matrix b = sides_[1].at(n2);
       for (Index i = first[0]; i < end[0]; i += rows) {
         const std::vector<Index> n1 = consecutive(i, std::min(rows, end[0] - i));
-        add_tile(n1, n2, mul(transposed(sides_[0].at(n1)), b));
+        const Matrix a = sides_[0].at(n1);
+        for (Index mode = 0; mode < pi_.modes; ++mode) {
+          add_tile(n1, n2, probabilities(a, b, mode), values_at(n1, n2, mode));
+        }
       }
     }
   }
 
-  Matrix values_at(const std::vector<Index>& n1, const std::vector<Index>& n2) const {
+  Matrix probabilities(const Matrix& a, const Matrix& b, Index mode) const {
+    if (pi_.core == nullptr) return mul(transposed(a), b);
+    return mul(transposed(a), pi_.core->middleCols(mode * b.rows(), b.rows()), b);
+  }
+
+  Matrix values_at(const std::vector<Index>& n1, const std::vector<Index>& n2, Index mode) const {
     InterruptScope::check();
-    Matrix values = f_(as_reals(n1), as_reals(n2));
+    Matrix values = f_(as_reals(n1), as_reals(n2), mode);
+    if (values.rows() == 1 && count(n1) > 1) values = Matrix(values.replicate(count(n1), 1));
+    if (values.cols() == 1 && count(n2) > 1) values = Matrix(values.replicate(1, count(n2)));
     require_shape(values, count(n1), count(n2), "the value of f");
     return values;
   }
 
-  void add_tile(const std::vector<Index>& n1, const std::vector<Index>& n2, const Matrix& p) {
-    const Matrix values = values_at(n1, n2);
+  void add_tile(const std::vector<Index>& n1, const std::vector<Index>& n2, const Matrix& p,
+                const Matrix& values) {
     for (Index j = 0; j < p.cols(); ++j) {
       double column = 0;
       for (Index i = 0; i < p.rows(); ++i) {
         if (!(p(i, j) > 0)) continue;
         const double term = p(i, j) * values(i, j);
         column += term;
-        absolute_ += std::abs(term);
-        if (p(i, j) < kNearUnderflow) underflowing_ += std::abs(term);
-        if (n1[i] > sides_[0].trusted || n2[j] > sides_[1].trusted) continued_ += std::abs(term);
-        if (!std::isfinite(absolute_)) {
+        totals_.absolute += std::abs(term);
+        if (p(i, j) < kRareState) totals_.rare += std::abs(term);
+        if (p(i, j) < kNearUnderflow) totals_.underflowing += std::abs(term);
+        if (n1[i] > sides_[0].trusted || n2[j] > sides_[1].trusted)
+          totals_.continued += std::abs(term);
+        if (!std::isfinite(totals_.absolute)) {
           throw InvalidModelError(text("f is not finite at the state (", n1[i], ", ", n2[j],
                                        "), or it grows faster than the probabilities decay"));
         }
       }
-      sum_ += column;
+      totals_.sum += column;
     }
   }
 
   // Each of the next three extends the box, and returns whether the sum may change further.
   bool grow_rim() {
-    const double before = absolute_;
+    const double before = totals_.absolute;
     extend(larger(8));
-    return absolute_ - before > kNegligibleShare * absolute_;
+    return totals_.absolute - before > kNegligibleShare * totals_.absolute;
   }
 
   // Each sample stands for the states up to the next. f may fail out there, where it was never
@@ -158,19 +190,20 @@ class BoxSum {
   bool reach_samples() {
     std::array<std::vector<Index>, 2> at;
     for (const int axis : {0, 1}) at[axis] = spread_positions(4, sides_[axis].end - 1, 1.1);
-    const Matrix values = values_at(at[0], at[1]);
-    const Matrix p = gaps(at[0]).asDiagonal() *
-                     mul(transposed(sides_[0].at(at[0])), sides_[1].at(at[1])) *
-                     gaps(at[1]).asDiagonal();
-    double largest = kNegligibleShare * absolute_;
+    const Matrix a = sides_[0].at(at[0]) * gaps(at[0]).asDiagonal();
+    const Matrix b = sides_[1].at(at[1]) * gaps(at[1]).asDiagonal();
+    double largest = kNegligibleShare * totals_.absolute;
     Corner end = size_;
-    for (Index j = 0; j < p.cols(); ++j) {
-      for (Index i = 0; i < p.rows(); ++i) {
-        const double term = p(i, j) * std::abs(values(i, j));
-        const bool inside = at[0][i] < size_[0] && at[1][j] < size_[1];
-        if (inside || !std::isfinite(term) || term <= largest) continue;
-        largest = term;
-        end = {at[0][i] + 1, at[1][j] + 1};
+    for (Index mode = 0; mode < pi_.modes; ++mode) {
+      const Matrix terms =
+          probabilities(a, b, mode).cwiseProduct(values_at(at[0], at[1], mode).cwiseAbs());
+      for (Index j = 0; j < terms.cols(); ++j) {
+        for (Index i = 0; i < terms.rows(); ++i) {
+          const bool inside = at[0][i] < size_[0] && at[1][j] < size_[1];
+          if (inside || !std::isfinite(terms(i, j)) || terms(i, j) <= largest) continue;
+          largest = terms(i, j);
+          end = {at[0][i] + 1, at[1][j] + 1};
+        }
       }
     }
     if (end == size_) return false;
@@ -181,12 +214,9 @@ class BoxSum {
   // An event may hide between the samples.
   bool search() {
     const Corner end = larger(1);
-    if (absolute_ > 0 || end == size_) return false;
-    if (static_cast<double>(end[0]) * static_cast<double>(end[1]) > kSearchedPoints) {
-      WarningScope::warn(
-          Warning::kAccuracy,
-          text("f is 0 on the first ", size_[0], " x ", size_[1], " states and on a ",
-               "sample of the others, so its mean is 0 or too small to find"));
+    if (totals_.absolute > 0 || end == size_) return false;
+    if (static_cast<double>(end[0]) * static_cast<double>(end[1] * pi_.modes) > kSearchedPoints) {
+      totals_.searched = size_;
       return false;
     }
     extend(end);
@@ -203,31 +233,71 @@ class BoxSum {
     return end;
   }
 
-  const Distribution::GridFunction& f_;
+  const Factored& pi_;
+  const ModeFunction& f_;
   std::array<Side, 2> sides_;
   Corner size_{0, 0};
-  double sum_ = 0;
-  double absolute_ = 0;  // the sum of the absolute terms; the next two are parts of it
-  double underflowing_ = 0;
-  double continued_ = 0;
+  Totals totals_;
 };
 
-}  // namespace
-
-double Distribution::expect_on_grids(const GridFunction& f) const {
-  const Vector first = as_reals({0, 1});
-  return BoxSum(*this, f, f(first, first)).run();
+Totals sum_over(const Distribution& pi, const ModeFunction& f, std::array<bool, 2> used,
+                std::array<double, 2> decay) {
+  return BoxSum({pi, pi.factor(0)}, f, used, decay).run();
 }
 
-double Distribution::expect(const std::function<double(Index, Index)>& f) const {
-  std::exception_ptr failure;  // the first in the latest grid; it matters if that grid is needed
-  const auto on_grid = [&](const Vector& n1, const Vector& n2) {
+Totals sum_over(const JointDistribution& pi, const ModeFunction& f, std::array<bool, 2> used,
+                std::array<double, 2> decay) {
+  return BoxSum({pi.pair(), pi.factor(0), &pi.core(), pi.modes()}, f, used, decay).run();
+}
+
+// If rare states matter, the sum is repeated on the versions until two agree.
+template <class Result>
+double mean_of(const Result& pi, const Versions<Result>& versions, const ModeFunction& f,
+               Index modes, std::array<double, 2> decay) {
+  const Vector first = as_reals({0, 1});
+  std::array<bool, 2> used{};
+  for (Index mode = 0; mode < modes; ++mode) {
+    const Matrix probe = f(first, first, mode);
+    used = {used[0] || probe.rows() > 1, used[1] || probe.cols() > 1};
+  }
+  Totals found = sum_over(pi, f, used, decay);
+  std::string doubt;
+  if (found.continued > kNotableShare * found.absolute) {
+    doubt = text("a share of ", found.continued / found.absolute, " of the mean of f comes from ",
+                 "states beyond those that the solver resolved");
+  }
+  const bool rare = !(found.rare < kRareShare * found.absolute) || !doubt.empty();
+  std::optional<double> before;
+  for (int number = 0; rare && versions && versions(number); ++number) {
+    found = sum_over(*versions(number), f, used, decay);
+    doubt.clear();
+    if (before && std::abs(found.sum - *before) <= kNotableShare * found.absolute) break;
+    if (!before || std::abs(found.sum - *before) > 1e-6 * found.absolute) {
+      doubt = "the mean of f comes from states rarer than those that the solver resolves";
+    }
+    before = found.sum;
+  }
+  if (found.searched[0] > 0) {
+    doubt =
+        text("f is 0 on the first ", found.searched[0], " x ", found.searched[1], " states and ",
+             "on a sample of the others, so its mean is 0 or too small to find");
+  }
+  if (!doubt.empty()) WarningScope::warn(Warning::kAccuracy, doubt);
+  return found.sum;
+}
+
+// The mean of a function that is called state by state, as f(n1, n2, mode). Where it throws, its
+// value is NaN, and the exception shows if the sum needs that value.
+template <class Summation, class Function>
+double state_by_state(const Summation& summation, const Function& f) {
+  std::exception_ptr failure;
+  const auto on_grid = [&](const Vector& n1, const Vector& n2, Index mode) {
     failure = nullptr;
     Matrix values(n1.size(), n2.size());
     for (Index j = 0; j < n2.size(); ++j) {
       for (Index i = 0; i < n1.size(); ++i) {
         try {
-          values(i, j) = f(static_cast<Index>(n1[i]), static_cast<Index>(n2[j]));
+          values(i, j) = f(static_cast<Index>(n1[i]), static_cast<Index>(n2[j]), mode);
         } catch (const std::logic_error&) {
           if (!failure) failure = std::current_exception();
           values(i, j) = std::numeric_limits<double>::quiet_NaN();
@@ -238,11 +308,43 @@ double Distribution::expect(const std::function<double(Index, Index)>& f) const 
     return values;
   };
   try {
-    return expect_on_grids(on_grid);
+    return summation(on_grid);
   } catch (const InvalidModelError&) {
     if (failure) std::rethrow_exception(failure);
     throw;
   }
+}
+
+}  // namespace
+
+double Distribution::expect_on_grids(const GridFunction& f) const {
+  const auto in_mode = [&](const Vector& n1, const Vector& n2, Index /*mode*/) {
+    return f(n1, n2);
+  };
+  return mean_of(*this, versions, in_mode, 1, decay_rates());
+}
+
+double Distribution::expect(const std::function<double(Index, Index)>& f) const {
+  return state_by_state(
+      [&](const ModeFunction& on_grid) {
+        return mean_of(*this, versions, on_grid, 1, decay_rates());
+      },
+      [&](Index n1, Index n2, Index /*mode*/) { return f(n1, n2); });
+}
+
+double JointDistribution::expect_on_grids(const GridFunction& f) const {
+  return mean_of(*this, versions_, f, modes_, pair().decay_rates());
+}
+
+double JointDistribution::expect(
+    const std::function<double(const std::vector<Index>&, Index mode)>& f) const {
+  std::vector<Index> state(factors_.size());
+  return state_by_state([&](const ModeFunction& on_grid) { return expect_on_grids(on_grid); },
+                        [&](Index n1, Index n2, Index mode) {
+                          state.back() = n2;
+                          state.front() = n1;
+                          return f(state, mode);
+                        });
 }
 
 }  // namespace qtqbd

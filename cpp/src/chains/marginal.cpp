@@ -1,17 +1,24 @@
 #include "chains/positions.hpp"
+#include "chains/versions.hpp"
 #include "core/memory.hpp"
 #include "qtqbd/chains/distribution.hpp"
 
 namespace qtqbd {
 namespace {
 
-Vector scalar_terms(const Sequence& sequence, const Vector& k, bool exact) {
-  Vector terms(k.size());
-  for (Index first = 0; first < k.size(); first += kQueryBatch) {
-    const Index size = std::min(kQueryBatch, k.size() - first);
-    terms.segment(first, size) = sequence.at(positions_of(k.segment(first, size), exact)).row(0);
+// The least k at which `reached` holds.
+double search(const std::function<bool(double)>& reached) {
+  double below = -1;
+  double above = 0;
+  while (!reached(above)) {
+    if (above > 0x1p51) return kInfinity;
+    below = std::exchange(above, 2 * above + 1);
   }
-  return terms.cwiseMax(0).cwiseMin(1);
+  while (above - below > 1) {
+    const double middle = std::floor((below + above) / 2);
+    (reached(middle) ? above : below) = middle;
+  }
+  return above;
 }
 
 void require_probability(double q) {
@@ -36,52 +43,86 @@ Marginal::Marginal(Sequence probabilities)
   }
 }
 
-Vector Marginal::pmf(const Vector& k) const { return scalar_terms(probabilities_, k, true); }
+// The pmf or the sf as it stands, rounding noise below 0 included.
+Vector Marginal::terms(const Vector& k, bool tail) const {
+  Vector found(k.size());
+  for (Index first = 0; first < k.size(); first += kQueryBatch) {
+    const Index size = std::min(kQueryBatch, k.size() - first);
+    const std::vector<Index> positions = positions_of(k.segment(first, size), !tail);
+    found.segment(first, size) =
+        precise && k.size() <= kQueryBatch
+            ? precise({{positions, {}}, tail, {}})
+            : Vector((tail ? tails_ : probabilities_).at(positions).row(0));
+  }
+  return found;
+}
+
+Vector Marginal::resolved_terms(const Vector& k, bool tail) const {
+  const Vector sample = versions ? sample_states(k, 256, !tail) : Vector();
+  const auto version = resolving(
+      *this, [&](const Marginal& marginal) { return marginal.terms(sample, tail); },
+      query_of_size(k.size()));
+  return (version ? *version : *this).terms(k, tail).cwiseMax(0).cwiseMin(1);
+}
+
+Vector Marginal::pmf(const Vector& k) const { return resolved_terms(k, false); }
 
 Vector Marginal::sf(const Vector& k) const {
-  return (k.array() < 0).select(1, scalar_terms(tails_, k, false));
+  return (k.array() < 0).select(1, resolved_terms(k, true));
+}
+
+double Marginal::tail_at(double k) const {
+  return k < 0 ? 1 : terms(Vector::Constant(1, k), true)[0];
+}
+
+// The cdf at k, given the sf there.
+double Marginal::below(double k, double tail) const {
+  if (k < 0) return 0;
+  if (tail > 0.5 && k < static_cast<double>(head_sums_.size())) {
+    return head_sums_[static_cast<Index>(k)];  // keeps the digits of a small probability
+  }
+  return 1 - std::clamp(tail, 0.0, 1.0);
 }
 
 Vector Marginal::cdf(const Vector& k) const {
-  Vector p = 1 - sf(k).array();
-  for (Index i = 0; i < k.size(); ++i) {
-    if (p[i] < 0.5 && k[i] >= 0 && k[i] < static_cast<double>(head_sums_.size())) {
-      p[i] = head_sums_[static_cast<Index>(k[i])];  // keeps the digits of a small probability
-    }
-  }
+  Vector p = terms(k, true);
+  for (Index i = 0; i < k.size(); ++i) p[i] = below(k[i], p[i]);
   return p;
 }
 
-double Marginal::search(const std::function<bool(double)>& reached) const {
-  double below = -1;
-  double above = 0;
-  while (!reached(above)) {
-    if (above > 0x1p51) return kInfinity;
-    below = std::exchange(above, 2 * above + 1);
-  }
-  while (above - below > 1) {
-    const double middle = std::floor((below + above) / 2);
-    (reached(middle) ? above : below) = middle;
-  }
-  return above;
-}
-
-double Marginal::ppf(double q) const {
-  require_probability(q);
-  if (q == 1) return isf(0);
-  if (q < 0.5) return search([&](double k) { return cdf(k) * kTie >= q; });
+double Marginal::find_ppf(double q) const {
+  if (q < 0.5) return search([&](double k) { return below(k, tail_at(k)) * kTie >= q; });
   return search([&](double k) {
-    const double tail = sf(k);
+    const double tail = tail_at(k);
     return tail <= (1 - q) * kTie || 1 - tail >= q;
   });
 }
 
+double Marginal::find_isf(double q) const {
+  const auto past = static_cast<double>(head_sums_.size() + tails_.parts().start.size());
+  if (q == 0 && tail_at(past) != 0) return kInfinity;
+  return search([&](double k) { return tail_at(k) <= q * kTie; });
+}
+
+// Two versions agree on a quantile if they agree on the tails on both sides of it.
+double Marginal::quantile(double q, double tail, double (Marginal::*find)(double) const) const {
+  const auto beside = [&](const Marginal& marginal) -> Vector {
+    const double k = (marginal.*find)(q);
+    return Eigen::Vector2d(marginal.tail_at(k - 1), std::max(tail, std::abs(marginal.tail_at(k))));
+  };
+  const auto version =
+      tail > 0 && tail < kSmallProbability ? resolving(*this, beside, Query::kSingle) : nullptr;
+  return ((version ? *version : *this).*find)(q);
+}
+
+double Marginal::ppf(double q) const {
+  require_probability(q);
+  return q == 1 ? isf(0) : quantile(q, 1 - q, &Marginal::find_ppf);
+}
+
 double Marginal::isf(double q) const {
   require_probability(q);
-  if (q == 0 && sf(static_cast<double>(head_sums_.size() + tails_.parts().start.size())) > 0) {
-    return kInfinity;
-  }
-  return search([&](double k) { return sf(k) <= q * kTie; });
+  return quantile(q, q, &Marginal::find_isf);
 }
 
 double Marginal::mean() const { return std::max(0.0, probabilities_.moment(1)[0]); }

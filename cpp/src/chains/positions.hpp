@@ -30,6 +30,11 @@ inline std::vector<Index> consecutive(Index first, Index size) {
   return positions;
 }
 
+inline Vector as_reals(const std::vector<Index>& positions) {
+  return Eigen::Map<const Eigen::Vector<Index, Eigen::Dynamic>>(positions.data(), count(positions))
+      .cast<double>();
+}
+
 /// 0, 1, ..., dense - 1, and then positions that grow by `growth` until they pass `last`.
 inline std::vector<Index> spread_positions(Index dense, Index last, double growth = 2) {
   std::vector<Index> positions{0};

@@ -185,6 +185,11 @@ Sequence Sequence::unrolled(Index length) const {
               powers_->advance(parts_.start, parts_.ratio, length - head_length()), parts_.output);
 }
 
+Sequence Sequence::mapped(const Matrix& by) const {
+  require_shape(by, width(), by.cols(), "the matrix");
+  return with(mul(transposed(by), parts_.head), parts_.start, mul(parts_.output, by));
+}
+
 Sequence Sequence::scaled(double factor) const {
   return with(factor * parts_.head, factor * parts_.start, parts_.output);
 }

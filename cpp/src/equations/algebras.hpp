@@ -7,7 +7,6 @@
 //   product_size(factors)          about the norm of a product, listed from the right, if cheap
 //   expect_change(size)            what follows changes the answer by this fraction at most
 //   negligible(size, tol)          whether such a bound ends the iteration
-//   correct(lower, middle, ...)    a chance to undo rounding in the new `middle`
 #pragma once
 
 #include <algorithm>
@@ -66,31 +65,6 @@ class DenseAlgebra {
   }
   static void expect_change(double /*size*/) {}
   static bool negligible(double size, double tol) { return 2 * size <= tol; }
-  static void correct(const Matrix& /*lower*/, Matrix& /*middle*/, const Matrix& /*upper*/,
-                      const Matrix& /*sojourn*/) {}
-};
-
-/// Dense blocks whose sum is much smaller than they are in some directions, and is known to full
-/// relative accuracy there. Rounding would swamp it, so it follows its own recurrence,
-/// sum' = 2 sum + sum (-middle)⁻¹ sum, and `middle` is recovered from it.
-class SumKeepingAlgebra : public DenseAlgebra {
- public:
-  /// An empty `sum` is not kept.
-  explicit SumKeepingAlgebra(Matrix sum) : sum_(std::move(sum)) {}
-
-  void correct(const Matrix& lower, Matrix& middle, const Matrix& upper, const Matrix& sojourn) {
-    if (sum_.size() == 0) return;
-    const auto [small, large] = std::minmax({norm(lower), norm(upper)});
-    if (large < 16 * norm(middle) && small > 1e-30 * large) {
-      sum_ = 2 * sum_ + mul(sum_, sojourn, sum_);
-      middle = sum_ - lower - upper;
-    } else {
-      sum_ = Matrix();  // the subtraction would cost digits, or the blocks are about to be rescaled
-    }
-  }
-
- private:
-  Matrix sum_;
 };
 
 /// Dense generator blocks, unshifted. Every diagonal is implied by a row sum, so nothing is ever
@@ -154,8 +128,6 @@ class QtAlgebra {
     cut_.tol = std::max(full_.tol, std::min(full_.tol / size, 1e-4));
   }
   static bool negligible(double size, double tol) { return size <= tol; }
-  static void correct(const QT& /*lower*/, QT& /*middle*/, const QT& /*upper*/,
-                      const QT& /*sojourn*/) {}
 
  private:
   Truncation full_, cut_;

@@ -71,7 +71,6 @@ Block cyclic_reduction(Algebra& algebra, Block lower, Block middle, Block upper,
     upper_size = algebra.norm(upper);
     both_sizes = upper_size * algebra.norm(lower);
     if (settled(gain * both_sizes)) return first;
-    algebra.correct(lower, middle, upper, sojourn);
     if (Algebra::kMayRescale)
       upper_size /= balance_norms(lower, both_sizes / upper_size, upper, upper_size);
   }

@@ -4,13 +4,13 @@
 
 #include "core/support.hpp"
 #include "core/unused_options.hpp"
+#include "counters/balance.hpp"
+#include "counters/decay.hpp"
+#include "counters/stability.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
-#include "walks/balance.hpp"
-#include "walks/decay.hpp"
+#include "walks/oriented.hpp"
 #include "walks/product_series.hpp"
-#include "walks/routes.hpp"
-#include "walks/stability.hpp"
 
 namespace qtqbd {
 namespace {
@@ -36,7 +36,8 @@ void require_compensable(const Walk& walk) {
   for (const Index face : {3, 2, 1, 0}) {
     for (const Step& step : walk.steps(face / 2, face % 2)) {
       const std::string name = text("step (", step.d1, ", ", step.d2, ")");
-      if (std::max(step.d1, step.d2) > 1) throw InvalidModelError(refusal + name + " is a jump");
+      if (std::max(std::abs(step.d1), std::abs(step.d2)) > 1)
+        throw InvalidModelError(refusal + name + " is a jump");
       if (face == 3 && std::min(step.d1, step.d2) >= 0) {
         throw InvalidModelError(text(refusal, "the interior has the ", name, ", and it may have ",
                                      "none to the north, north-east or east"));
@@ -95,15 +96,15 @@ struct Flow {
 };
 
 // One equation for the balance of each state up to `side`.
-std::vector<Flow> balance_equations(const Lattice& lattice, const Fit& fit) {
+std::vector<Flow> balance_equations(const MoveTable& table, const Fit& fit) {
   const Index side = fit.side;
   std::vector<Flow> flows;
   const auto spread = [&](Index n1, Index n2, Index unknown, const WideExtended& p) {
-    for (const Move& move : lattice(n1, n2)) {
-      const WideExtended flow = p * move.rate * lattice.clock(1, 1);
+    for (const Move& move : table(n1, n2)) {
+      const WideExtended flow = p * move.rate * table.clock(1, 1);
       if (std::max(n1, n2) <= side) flows.push_back({n1 * (side + 1) + n2, unknown, -flow});
-      if (std::max(n1 + move.d1, n2 + move.d2) > side) continue;
-      flows.push_back({(n1 + move.d1) * (side + 1) + n2 + move.d2, unknown, flow});
+      if (std::max(n1 + move.step[0], n2 + move.step[1]) > side) continue;
+      flows.push_back({(n1 + move.step[0]) * (side + 1) + n2 + move.step[1], unknown, flow});
     }
   };
   for (Index n1 = 0; n1 <= side + 1; ++n1) {
@@ -123,11 +124,11 @@ std::vector<Flow> balance_equations(const Lattice& lattice, const Fit& fit) {
 }
 
 // The fit with these values of the unknowns.
-Fit filled(const Lattice& lattice, Fit fit, const Vector& x) {
+Fit filled(const MoveTable& table, Fit fit, const Vector& x) {
   const Index inside = fit.side * fit.side;
   fit.square = x.head(inside).reshaped(fit.side, fit.side).transpose();
   for (Index k = 0; k < inside; ++k) {
-    if (lattice.unclock(k % fit.side, k / fit.side) == 0) fit.square(k) = 0;
+    if (table.unclock(k % fit.side, k / fit.side) == 0) fit.square(k) = 0;
   }
   for (Index s = 0; s < count(fit.factors); ++s) fit.factors[s] = fit.factors[s] * x[inside + s];
   return fit;
@@ -136,9 +137,9 @@ Fit filled(const Lattice& lattice, Fit fit, const Vector& x) {
 // Least squares, with the sum of the unknown flows fixed at 1. Refinement in extended precision
 // keeps the digits of the small probabilities of light traffic. Returns the fit, and one that
 // holds the errors of its unknowns.
-std::array<Fit, 2> solve_square(const Lattice& lattice, Fit fit) {
+std::array<Fit, 2> solve_square(const MoveTable& table, Fit fit) {
   for (const auto& terms : fit.terms) fit.factors.push_back(1 / size_outside(terms[0], fit.side));
-  const std::vector<Flow> flows = balance_equations(lattice, fit);
+  const std::vector<Flow> flows = balance_equations(table, fit);
   const Index inside = fit.side * fit.side;
   const Index last = (fit.side + 1) * (fit.side + 1);
   Matrix a = Matrix::Zero(last + 1, inside + count(fit.terms));
@@ -171,8 +172,8 @@ std::array<Fit, 2> solve_square(const Lattice& lattice, Fit fit) {
     if ((change.array().abs() <= kEps * rounded(x).array().abs()).all()) break;
   }
   const Vector values = rounded(x);
-  return {filled(lattice, fit, values),
-          filled(lattice, fit, 4 * (change.cwiseAbs() + kEps * values.cwiseAbs()))};
+  return {filled(table, fit, values),
+          filled(table, fit, 4 * (change.cwiseAbs() + kEps * values.cwiseAbs()))};
 }
 
 // Three groups of components: each term where n1 >= side, each term where n1 < side <= n2, and each
@@ -277,13 +278,14 @@ Compensation::Compensation(const Walk& walk, const Options& options)
 
 Distribution Compensation::solve_series(const Walk& walk, const Options& options) {
   require_compensable(walk);
-  const Lattice lattice = require_solvable(diagnose(Lattice(walk))).lattice;
+  const MoveTable table = require_solvable(diagnose(table_of(walk))).table;
   warn_of_unused(options, "method \"compensation\"", {Option::kTol});
-  const std::array<double, 2> decay = exact_decay_rates(lattice).value_or(std::array{1.0, 1.0});
-  const double rounding = 4 * OrientedWalk{lattice, 0, decay}.rounding_error();
+  const DecayRates rates = exact_decay_rates(table).value_or(DecayRates{1, 1});
+  const std::array decay{rates[0], rates[1]};
+  const double rounding = 4 * OrientedWalk{table, 0, decay}.rounding_error();
   if (!(rounding < kUseless)) throw LimitError("the load is too near 1 for this method");
-  const std::vector<ProductSeries> all = product_series(lattice, decay);
-  const auto [fit, errors] = solve_square(lattice, choose_square(all));
+  const std::vector<ProductSeries> all = product_series(table, decay);
+  const auto [fit, errors] = solve_square(table, choose_square(all));
   corner_ = fit.side;
   auto [first, second] = factors_of(fit);
   const double mass = first.moment(0).dot(second.moment(0));
@@ -304,7 +306,7 @@ Distribution Compensation::solve_series(const Walk& walk, const Options& options
   pi.quality.error_estimate = rounding + cancellation;
   judge_error(pi.quality.error_estimate, rounding > std::max(cancellation, 1e-13), options,
               pi.quality.report);
-  check_balance(lattice, options, pi);
+  judge_imbalance(sampled_imbalance(table, JointDistribution(pi), rates), options, pi.quality);
   return pi;
 }
 

@@ -1,15 +1,14 @@
-// From the weighted blocks of a walk to its level vectors, for projected and for QT blocks.
+// From the weighted blocks of a walk to its level vectors.
 #pragma once
 
 #include <functional>
 
-#include "walks/lattice.hpp"
+#include "counters/blocks.hpp"
 
 namespace qtqbd {
 
-template <class Block>
 struct WeightedChain {
-  std::function<Level<Block>(Index)> level;
+  std::function<Level<QT>(Index)> level;
   Index base = 0;       ///< the lowest level with positive probability
   Index threshold = 0;  ///< the first repeating level
   Vector ones;          ///< the weighted vector of ones
@@ -17,17 +16,12 @@ struct WeightedChain {
 };
 
 /// Levels 0 to `threshold`, up to a common factor. Each later one is the one before it times R.
-template <class Block>
 struct LevelVectors {
   std::vector<Vector> levels;
-  Block R;
+  QT R;
   double stiffness = 0;  ///< the largest norm of an inverse that was needed
 };
 
-/// `sum`, unless empty, is that of the repeating blocks, computed without cancellation.
-LevelVectors<Matrix> solve_weighted(const WeightedChain<Matrix>& chain, const Matrix& sum,
-                                    const Options& options, Report& report);
-LevelVectors<QT> solve_weighted(const WeightedChain<QT>& chain, const Options& options,
-                                Report& report);
+LevelVectors solve_weighted(const WeightedChain& chain, const Options& options, Report& report);
 
 }  // namespace qtqbd

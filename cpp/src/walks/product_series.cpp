@@ -25,11 +25,11 @@ class Face {
  public:
   explicit Face(const Moves& moves) {
     for (const Move& move : moves) {
-      WideExtended& rate = rates_[move.d2 + 1][1 - move.d1];
+      WideExtended& rate = rates_[move.step[1] + 1][1 - move.step[0]];
       rate = rate + move.rate;
       rates_[1][1] = rates_[1][1] - move.rate;
-      if (move.d1 > 0) east_ = east_ + move.rate;
-      if (move.d1 < 0) west_ = west_ + move.rate;
+      if (move.step[0] > 0) east_ = east_ + move.rate;
+      if (move.step[0] < 0) west_ = west_ + move.rate;
     }
   }
 
@@ -54,7 +54,7 @@ class Face {
 //   e H[0] + c Q[-1] = 0,    e H[1] + c (Q[0] + Q[-1] b) = 0,    Q[1] + Q[0] b + Q[-1] b² = 0.
 class Axis {
  public:
-  explicit Axis(const Lattice& lattice) : interior_(lattice(1, 1)), edge_(lattice(1, 0)) {}
+  explicit Axis(const MoveTable& table) : interior_(table(1, 1)), edge_(table(1, 0)) {}
 
   // The equations for one value of a.
   struct Equations {
@@ -188,9 +188,9 @@ WideExtended ProductTerm::at(Index n1, Index n2) const {
   return weight * integer_power(root[0], n1 - 1) * integer_power(root[1], n2 - 1);
 }
 
-std::vector<ProductSeries> product_series(const Lattice& lattice,
+std::vector<ProductSeries> product_series(const MoveTable& table,
                                           const std::array<double, 2>& decay) {
-  const std::array<Axis, 2> axes{Axis(lattice), Axis(lattice.swapped())};
+  const std::array<Axis, 2> axes{Axis(table), Axis(table.swapped())};
   std::vector<ProductSeries> all;
   for (const int axis : {0, 1}) {
     // No term can decay more slowly than the marginal.

@@ -1,7 +1,7 @@
 // The series of the compensation approach, each up to a factor.
 #pragma once
 
-#include "walks/lattice.hpp"
+#include "counters/table.hpp"
 #include "walks/wide_extended.hpp"
 
 namespace qtqbd {
@@ -28,7 +28,7 @@ struct ProductSeries {
 
 /// One series for each starting pair of the walk, given the exact decay rates of its marginals.
 /// Throws ConvergenceError if the series do not decay at those rates.
-std::vector<ProductSeries> product_series(const Lattice& lattice,
+std::vector<ProductSeries> product_series(const MoveTable& table,
                                           const std::array<double, 2>& decay);
 
 }  // namespace qtqbd

@@ -3,7 +3,7 @@
 #include "equations/algebras.hpp"
 #include "qt/chop.hpp"
 #include "walks/levels.hpp"
-#include "walks/routes.hpp"
+#include "walks/oriented.hpp"
 
 namespace qtqbd {
 namespace {
@@ -37,12 +37,12 @@ Matrix level_basis(const Vector& x, const QT& r, double slack, const Truncation&
 
 // The fastest total rate of a recurrent state over the slowest. The unknowns are flows, so their
 // errors count this much more as probabilities.
-double rate_spread(const Lattice& lattice) {
+double rate_spread(const MoveTable& table) {
   double least = kInfinity;
   double greatest = 0;
-  for (Index n1 = 0; n1 <= lattice.threshold(0); ++n1) {
-    for (Index n2 = 0; n2 <= lattice.threshold(1); ++n2) {
-      const double factor = lattice.unclock(n1, n2);
+  for (Index n1 = 0; n1 <= table.threshold(0); ++n1) {
+    for (Index n2 = 0; n2 <= table.threshold(1); ++n2) {
+      const double factor = table.unclock(n1, n2);
       if (factor > 0) least = std::min(least, factor);
       greatest = std::max(greatest, factor);
     }
@@ -53,8 +53,8 @@ double rate_spread(const Lattice& lattice) {
 }  // namespace
 
 Distribution solve_by_qt(const OrientedWalk& walk, const Options& options) {
-  const Lattice& lattice = walk.lattice;
-  const Weights weights = walk.weights(0.5);
+  const MoveTable& table = walk.table;
+  const Weights weights = walk.weights();
   Options settings = options;
   if (settings.tol)
     settings.tol =
@@ -62,10 +62,10 @@ Distribution solve_by_qt(const OrientedWalk& walk, const Options& options) {
   const Truncation cut = QtAlgebra(settings).truncation();
   require_band(0, static_cast<Index>(std::min(-40 / std::log(weights.theta), 1e12)), cut.limits);
   const Vector ones = weights.ones();
-  const Index c = lattice.threshold(0);
+  const Index c = table.threshold(0);
   Report report;
-  const LevelVectors<QT> found =
-      solve_weighted({[&](Index n1) { return weighted_level(lattice, n1, weights); }, walk.base, c,
+  const LevelVectors found =
+      solve_weighted({[&](Index n1) { return weighted_level(table, n1, weights); }, walk.base, c,
                       ones, ones / ones.squaredNorm()},
                      settings, report);
 
@@ -80,8 +80,8 @@ Distribution solve_by_qt(const OrientedWalk& walk, const Options& options) {
   for (Index n = 0; n < c; ++n) phases.col(q + n).head(found.levels[n].size()) = found.levels[n];
   for (Index j = 0; j < rows; ++j) {
     const double weight = weights.ratio(j, 0);
-    phases.row(j).head(q) *= weight * lattice.unclock(c, j);
-    for (Index n = 0; n < c; ++n) phases(j, q + n) *= weight * lattice.unclock(n, j);
+    phases.row(j).head(q) *= weight * table.unclock(c, j);
+    for (Index n = 0; n < c; ++n) phases(j, q + n) *= weight * table.unclock(n, j);
   }
   const Matrix all = identity(q + c);
   const Sequence levels({all.rightCols(c),
@@ -99,8 +99,8 @@ Distribution solve_by_qt(const OrientedWalk& walk, const Options& options) {
   pi.quality.report = std::move(report);
   // Truncation leaves errors that are absolute, and that a slow phase gathers for a long time.
   double error = 4 * walk.rounding_error(found.stiffness) +
-                 8 * kEps / (1 - walk.decay[1]) / (1 - std::pow(walk.decay[1], lattice.span(1)));
-  error += relative_to_means(kEps * (1 + rate_spread(lattice) / 4), pi);
+                 8 * kEps / (1 - walk.decay[1]) / (1 - std::pow(walk.decay[1], table.span(1)));
+  error += relative_to_means(kEps * (1 + rate_spread(table) / 4), pi);
   pi.quality.error_estimate = error * cut.tol / kEps;
   return pi;
 }

@@ -1,148 +1,131 @@
 #include "qtqbd/walks/walk.hpp"
 
-#include <algorithm>
-
+#include "chains/versions.hpp"
 #include "core/support.hpp"
-#include "equations/markov.hpp"
+#include "counters/balance.hpp"
+#include "counters/stability.hpp"
+#include "counters/tabulate.hpp"
+#include "walks/oriented.hpp"
 
 namespace qtqbd {
 namespace {
 
-std::string pair_text(Index a, Index b) { return text("(", a, ", ", b, ")"); }
-
-void check_step(const Step& step, Index n1, Index n2, const std::string& place) {
-  const auto refuse = [&](const std::string& fault) {
-    throw InvalidModelError(text(place, ": step ", pair_text(step.d1, step.d2), " ", fault));
-  };
-  if (!(step.rate >= 0 && step.rate < kInfinity)) {
-    refuse(text("has rate ", step.rate, "; a rate must be finite and not negative"));
-  }
-  if (step.rate == 0) return;
-  if ((n1 == 0 && step.d1 < 0) || (n2 == 0 && step.d2 < 0)) refuse("leaves the quadrant");
-  if (std::min(step.d1, step.d2) < -1) {
-    refuse(
-        "is past the limit: a coordinate may fall by at most 1 in a step. A QBD with QT blocks "
-        "allows longer falls of its phase");
-  }
-  if (std::max(step.d1, step.d2) > Walk::kMaxJump) {
-    throw LimitError(text(place, ": step ", pair_text(step.d1, step.d2), " is past the limit of ",
-                          Walk::kMaxJump, " for a jump"));
-  }
+Moves moves_of(const Steps& steps) {
+  Moves moves;
+  moves.reserve(steps.size());
+  for (const Step& step : steps) moves.push_back({{step.d1, step.d2}, step.rate});
+  return moves;
 }
 
-// The steps that move, with positive rates, sorted and without repeats.
-Steps checked_steps(Steps steps, Index n1, Index n2, const std::string& place, Time time) {
-  const auto key = [](const Step& s) { return std::pair(s.d1, s.d2); };
-  std::stable_sort(steps.begin(), steps.end(),
-                   [&](const Step& a, const Step& b) { return key(a) < key(b); });
-  Steps moving;
-  double total = 0;
-  bool stay_given = false;
-  for (const Step& step : steps) {
-    check_step(step, n1, n2, place);
-    total += step.rate;
-    if (step.d1 == 0 && step.d2 == 0) {
-      stay_given = true;
-    } else if (!moving.empty() && key(moving.back()) == key(step)) {
-      moving.back().rate += step.rate;
-    } else if (step.rate > 0) {
-      moving.push_back(step);
+MoveTable table_of_faces(const std::array<const Steps*, 4>& faces, Time time) {
+  constexpr std::array kNames{"origin", "vertical (n1 = 0)", "horizontal (n2 = 0)", "interior"};
+  MoveTable table(2, {1, 1});
+  for (Index face = 3; face >= 0; --face) {
+    const State state = table.state(face);
+    for (const Step& step : *faces[face]) {
+      const bool falls = (state.n[0] > 0 && step.d1 < -1) || (state.n[1] > 0 && step.d2 < -1);
+      if (!falls || !(step.rate > 0)) continue;
+      throw InvalidModelError(text(kNames[face], ": step ", table.describe({{step.d1, step.d2}}),
+                                   " would take a coordinate of 1 below 0, so on a face it may ",
+                                   "fall by at most 1. For longer falls use Walk.from_function, ",
+                                   "with homogeneous_from at least their length"));
     }
+    table[state] = checked_moves(table, moves_of(*faces[face]), state, time, kNames[face]);
   }
-  if (!(total < 1e300)) throw LimitError(place + ": the rates overflow; use a smaller time unit");
-  if (time == Time::kDiscrete && (stay_given ? std::abs(total - 1) : total - 1) > kRowSumSlack) {
-    throw InvalidModelError(text(place, ": the probabilities sum to 1 ", total > 1 ? "+ " : "- ",
-                                 std::abs(total - 1), ". They must sum to 1, or to less if the ",
-                                 "step (0, 0) is left out"));
-  }
-  return moving;
-}
-
-void require_one_jumping_coordinate(const std::vector<Steps>& cells) {
-  std::array<const Step*, 2> jump{};
-  for (const Steps& cell : cells) {
-    for (const Step& step : cell) {
-      if (step.d1 > 1) jump[0] = &step;
-      if (step.d2 > 1) jump[1] = &step;
-    }
-  }
-  if (jump[0] == nullptr || jump[1] == nullptr) return;
-  throw InvalidModelError(text("step ", pair_text(jump[0]->d1, jump[0]->d2),
-                               " jumps in n1 and step ", pair_text(jump[1]->d1, jump[1]->d2),
-                               " in n2, but the limit is ",
-                               "that only one coordinate may rise by more than 1"));
-}
-
-bool same_steps(const Steps& a, const Steps& b) {
-  return std::equal(a.begin(), a.end(), b.begin(), b.end(), [](const Step& x, const Step& y) {
-    return x.d1 == y.d1 && x.d2 == y.d2 && std::abs(x.rate - y.rate) <= 16 * kEps * x.rate;
-  });
-}
-
-// Every value up to 8 past the threshold, then ever sparser ones out to a million past it.
-std::vector<Index> probes(Index threshold) {
-  std::vector<Index> values;
-  for (Index n = 0; n <= threshold + 8; ++n) values.push_back(n);
-  for (Index past = 13; past < 2000000; past = 3 * past + 1) values.push_back(threshold + past);
-  return values;
+  return table;
 }
 
 }  // namespace
 
-Walk::Walk(const Steps& interior, const Steps& horizontal, const Steps& vertical,
-           const Steps& origin, Time time)
-    : cells_(4), time_(time) {
-  cells_[3] = checked_steps(interior, 1, 1, "interior", time);
-  cells_[2] = checked_steps(horizontal, 1, 0, "horizontal (n2 = 0)", time);
-  cells_[1] = checked_steps(vertical, 0, 1, "vertical (n1 = 0)", time);
-  cells_[0] = checked_steps(origin, 0, 0, "origin", time);
-  require_one_jumping_coordinate(cells_);
+Walk::Walk(const MoveTable& table, Time time)
+    : thresholds_{table.threshold(0), table.threshold(1)}, time_(time) {
+  for (const Moves& moves : table.slots()) {
+    Steps& steps = cells_.emplace_back();
+    for (const Move& move : moves) steps.push_back({move.step[0], move.step[1], move.rate});
+  }
 }
 
+Walk::Walk(const Steps& interior, const Steps& horizontal, const Steps& vertical,
+           const Steps& origin, Time time)
+    : Walk(table_of_faces({&origin, &vertical, &horizontal, &interior}, time), time) {}
+
 Walk Walk::from_function(const std::function<Steps(Index, Index)>& rates, Index c1, Index c2,
-                         Time time) {
-  if (std::min(c1, c2) < 0) throw InvalidModelError("homogeneous_from cannot be negative");
-  if (std::max(c1, c2) > kMaxThreshold) {
-    throw LimitError(
-        text("homogeneous_from is ", pair_text(c1, c2), ", past the limit of ", kMaxThreshold));
-  }
-  Walk walk;
-  walk.thresholds_ = {std::max<Index>(c1, 1), std::max<Index>(c2, 1)};
-  walk.time_ = time;
-  const auto [last1, last2] = walk.thresholds_;
-  for (const Index n1 : probes(last1)) {
-    for (const Index n2 : probes(last2)) {
-      Steps steps = checked_steps(rates(n1, n2), n1, n2, "state " + pair_text(n1, n2), time);
-      if (n1 <= last1 && n2 <= last2) {
-        walk.cells_.push_back(std::move(steps));
-      } else if (!same_steps(steps, walk.steps(n1, n2))) {
-        throw InvalidModelError(text("the rates are not homogeneous from ", pair_text(c1, c2),
-                                     ": state ", pair_text(n1, n2), " differs from state ",
-                                     pair_text(std::min(n1, last1), std::min(n2, last2)),
-                                     ". Raise homogeneous_from"));
-      }
-    }
-  }
-  require_one_jumping_coordinate(walk.cells_);
-  return walk;
+                         Time time, Homogeneity homogeneity) {
+  MoveTable table = empty_table({c1, c2}, {});
+  tabulate(
+      table, [&](const State& state) { return moves_of(rates(state.n[0], state.n[1])); }, time,
+      homogeneity);
+  return {table, time};
 }
 
 const Steps& Walk::steps(Index n1, Index n2) const {
-  if (std::min(n1, n2) < 0) throw InvalidModelError(pair_text(n1, n2) + " is not in the quadrant");
+  if (std::min(n1, n2) < 0) {
+    throw InvalidModelError(text("(", n1, ", ", n2, ") is not in the quadrant"));
+  }
   return cells_[std::min(n1, thresholds_[0]) * (thresholds_[1] + 1) + std::min(n2, thresholds_[1])];
 }
 
-Walk Walk::swapped() const {
-  Walk other;
-  other.thresholds_ = {thresholds_[1], thresholds_[0]};
-  other.time_ = time_;
-  for (Index n2 = 0; n2 <= thresholds_[1]; ++n2) {
-    for (Index n1 = 0; n1 <= thresholds_[0]; ++n1) {
-      other.cells_.push_back(steps(n1, n2));
-      for (Step& step : other.cells_.back()) std::swap(step.d1, step.d2);
+Walk Walk::swapped() const { return {table_of(*this).swapped(), time_}; }
+
+MoveTable table_of(const Walk& walk) {
+  MoveTable table(2, {walk.thresholds()[0], walk.thresholds()[1]});
+  for (Index slot = 0; slot < count(table.slots()); ++slot) {
+    const State state = table.state(slot);
+    table[state] = moves_of(walk.steps(state.n[0], state.n[1]));
+  }
+  return table;
+}
+
+Process to_process(const Walk& walk) { return Process(table_of(walk), walk.time()); }
+
+Process to_process(const Qbd<QT>& chain, const Options& options) {
+  return Process(table_of(make_ladder(chain, options.repair)));
+}
+
+Qbd<QT> to_qbd(const Walk& walk) {
+  const MoveTable table = table_of(walk);
+  if (!table.is_level(0)) {
+    throw InvalidModelError("n1 jumps by more than 1, so it cannot be the level" +
+                            std::string(table.is_level(1) ? "; swap the walk" : ", nor can n2"));
+  }
+  Qbd<QT> chain;
+  for (Index n = 0; n <= table.threshold(0); ++n) {
+    const Level<QT> level = plain_level(table, n);
+    if (n > 0) chain.boundary_down.push_back(level.down);
+    if (n < table.threshold(0)) {
+      chain.boundary_local.push_back(level.local);
+      chain.boundary_up.push_back(level.up);
+    } else {
+      chain.down = level.down;
+      chain.local = level.local;
+      chain.up = level.up;
     }
   }
-  return other;
+  return chain;
+}
+
+void validate(const Qbd<QT>& chain, const Options& options) { make_ladder(chain, options.repair); }
+
+Stability stability(const Walk& walk) { return stability(to_process(walk)); }
+
+Stability stability(const Qbd<QT>& chain, const Options& options) {
+  return stability(to_process(chain, options));
+}
+
+double balance_residual(const Walk& walk, const Matrix& candidate, Norm norm) {
+  return candidate_residual(table_of(walk), candidate, norm);
+}
+
+double balance_residual(const Qbd<QT>& chain, const Matrix& candidate, Norm norm,
+                        const Options& options) {
+  return candidate_residual(to_process(chain, options).table(), candidate, norm);
+}
+
+Matrix significant_box(const Distribution& pi, double tail) {
+  const auto size = [&](int axis) {
+    return static_cast<Index>(std::min(rough_marginal(pi, axis).isf(tail), 1e15)) + 2;
+  };
+  return Distribution(pi.factor(0), pi.factor(1)).box(size(0), size(1));
 }
 
 }  // namespace qtqbd

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import sweeps
-from ..distribution import Distribution
+from ..distribution import Solution
 from ..errors import InvalidModelError, LimitError, OptionWarning
 from ..files.model import ModelFile, match_name
 from ..files.storage import save
@@ -65,8 +65,8 @@ def _read(arguments: Namespace) -> ModelFile:
     return file
 
 
-def _marginal_columns(pi: Distribution) -> dict[str, Any]:
-    marginals = [pi.marginal(axis) for axis in (0, 1)]
+def _marginal_columns(pi: Solution) -> dict[str, Any]:
+    marginals = [pi.marginal(axis) for axis in range(len(pi.mean()))]
     last = max(marginal.isf(_CSV_TAIL) for marginal in marginals)
     if last >= _CSV_ROWS:
         raise LimitError(
@@ -145,7 +145,7 @@ def sweep(arguments: Namespace) -> int:
             raise InvalidModelError(
                 f"--vary: {text!r} is not like arrival=1,2 or service[0]=2:3:11"
             )
-        key = match_name(parts[1], file.keys, "key")
+        key = match_name(parts[1], [*file.named_rates, *file.keys], "key")
         index = tuple(map(int, re.findall(r"-?\d+", parts[2])))
         for name, (other, entry) in places.items():
             if other == key and entry[: len(index)] == index:
@@ -169,7 +169,8 @@ def sweep(arguments: Namespace) -> int:
     if arguments.csv:
         write_csv(arguments.csv, dict(table))
     if arguments.json:
-        print_json([row | {"mean": [row["mean1"], row["mean2"]]} for row in table.rows()])
+        means = [name for name in ("mean1", "mean2") if name in table]
+        print_json([row | {"mean": [row[name] for name in means]} for row in table.rows()])
     elif arguments.csv != "-":
         print(table)
     return FAILED if set(table["status"]) == {"failed"} else 0

@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from .. import models
+from .._events import KEYS
 from ..errors import InvalidModelError, LimitError
+from ..process import Process
 from ..qbd import QBD
 from ..qt import QT
 from ..skipping import GM1, MG1, NonSkipFree
@@ -26,7 +28,15 @@ MAX_DEPTH = 12
 
 BUILDERS: dict[str, Callable[..., Any]] = {
     name: getattr(models, name) for name in models.__all__ if name.islower()
-} | {"walk": Walk, "qbd": QBD, "mg1": MG1, "gm1": GM1, "non_skip_free": NonSkipFree, "tree": Tree}
+} | {
+    "walk": Walk,
+    "qbd": QBD,
+    "mg1": MG1,
+    "gm1": GM1,
+    "non_skip_free": NonSkipFree,
+    "tree": Tree,
+    "process": Process.from_events,
+}
 
 _STEP = re.compile(r"[(\[]?\s*([+-]?\d{1,18})\s*[,; ]\s*([+-]?\d{1,18})\s*[)\]]?", re.ASCII)
 
@@ -111,6 +121,21 @@ def _steps(value: Any, face: str) -> dict[Any, Any]:
     return _unique(((d1, d2), rate) for d1, d2, rate in _numbers(value, face))
 
 
+def _event(event: Any) -> Any:
+    """With its keys in any case, and a rate that may be a fraction or a name."""
+
+    def rate(given: Any) -> Any:
+        number = parse_number(given) if isinstance(given, str) else None
+        return given if number is None else number
+
+    if isinstance(event, list):
+        return [rate(item) if k == 3 else item for k, item in enumerate(event)]
+    if not isinstance(event, dict):
+        return event
+    table = _unique((match_name(key, KEYS, "key of an event"), item) for key, item in event.items())
+    return {key: rate(item) if key == "rate" else item for key, item in table.items()}
+
+
 def _quasi_toeplitz(table: dict[str, Any], name: str) -> QT:
     keys = ("symbol", "correction", "limit")
     parts = _unique(
@@ -143,6 +168,8 @@ class ModelFile:
         keys = {key.strip().lower(): key for key in table}
         if "model" in keys:
             return match_name(str(table.pop(keys["model"])), BUILDERS, "model")
+        if "events" in keys:
+            return "process"
         if keys.keys() & FACES:
             return "walk"
         if keys.keys() & {"down", "local", "up"}:
@@ -150,12 +177,19 @@ class ModelFile:
         for key in difflib.get_close_matches("model", keys, n=1):
             raise InvalidModelError(f"unknown key {keys[key]!r}; did you mean 'model'?")
         raise InvalidModelError(
-            f"give model = one of {', '.join(BUILDERS)}; or a walk's faces; or a QBD's blocks"
+            f"give model = one of {', '.join(BUILDERS)}; or a walk's faces, a QBD's blocks, "
+            "or a process's events"
         )
 
     def _convert(self, value: Any, key: str) -> Any:
         if key in FACES:
             return _steps(value, key)
+        if key == "events" and isinstance(value, list):
+            return [_event(event) for event in value]
+        if key == "rates" and isinstance(value, dict):
+            return {name: _numbers(rate, f"rates.{name}") for name, rate in value.items()}
+        if key in ("events", "modes", "rates"):
+            return value
         if key == "time":
             return match_name(str(value), ("continuous", "discrete"), "time")
         if key == "repair":
@@ -192,8 +226,19 @@ class ModelFile:
             if isinstance(value, list | np.ndarray) and len(value) > 0:
                 phases = len(value[0]) if isinstance(value[0], list | np.ndarray) else 1
 
+    @property
+    def named_rates(self) -> dict[str, Any]:
+        rates = self.parameters.get("rates")
+        return rates if isinstance(rates, dict) else {}
+
     def build(self, changes: dict[str, Any] | None = None) -> Any:
+        """The model. ``changes`` replace its parameters, or the named rates of its events."""
         parameters = self.parameters | (changes or {})
+        if self.named_rates:
+            parameters["rates"] = {
+                name: rate if name in self.keys else parameters.pop(name, rate)
+                for name, rate in self.named_rates.items()
+            }
         with naming(self.path):
             for key, declared in self.keys.items():
                 if declared.default is declared.empty and key not in parameters:
@@ -202,5 +247,5 @@ class ModelFile:
 
 
 def load_model(path: PathLike) -> Any:
-    """The walk or chain that a TOML or JSON file describes."""
+    """The walk, process or chain that a TOML or JSON file describes."""
     return ModelFile(path).build()

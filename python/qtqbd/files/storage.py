@@ -2,7 +2,9 @@
 
 The member "manifest" is UTF-8 JSON: {"format": "qtqbd", "version": 1, "value": node}. A node is a
 JSON scalar or list, {"array": member}, {"dict": {name: node}}, or {"type": name, "state": {name:
-node}}. The names in a state are part of the format.
+node}}. The names in a state are part of the format. A distribution may have a "source": the
+transitions, thresholds and tol from which its far tail is solved again. That of a marginal is its
+distribution and the query that gave it.
 """
 
 import json
@@ -14,6 +16,7 @@ import numpy as np
 
 from ..distribution import Distribution, Marginal
 from ..errors import InvalidModelError
+from ..joint import ProcessDistribution
 from ..models import QueueDistribution, ShortestQueueDistribution
 from ..qt import QT
 from ..quadratic import QuadraticSolution
@@ -25,7 +28,14 @@ from .text import PathLike, atomic_write
 
 VERSION = 1
 
-_WITH_STATE = (QT, Marginal, Distribution, QueueDistribution, ShortestQueueDistribution)
+_WITH_STATE = (
+    QT,
+    Marginal,
+    Distribution,
+    ProcessDistribution,
+    QueueDistribution,
+    ShortestQueueDistribution,
+)
 _WITH_FIELDS = (
     Report,
     QuadraticSolution,

@@ -48,7 +48,7 @@ class ShortestQueueDistribution(QueueDistribution):
 
     def queue_length(self) -> Marginal:
         """The number of jobs at one given server."""
-        return Marginal(self.shorter()._core.mixed_with(self.longer()._core))
+        return self._derived(self.shorter()._core.mixed_with(self.longer()._core), "queue_length")
 
 
 @dataclass

@@ -58,7 +58,7 @@ def jackson(
 
     if c1 == c2 == 1:
         return _network(rates, Accounting(a1 + a2))
-    return Network.from_function(rates, (c1, c2))._with(Accounting(a1 + a2))
+    return Network._from_cells(rates, c1, c2)._with(Accounting(a1 + a2))
 
 
 def tandem(arrival: float, service: Pair, servers: int | tuple[int, int] = 1) -> Network:

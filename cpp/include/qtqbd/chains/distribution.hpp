@@ -3,12 +3,29 @@
 
 #include <array>
 #include <functional>
+#include <memory>
 #include <optional>
 
 #include "qtqbd/chains/sequence.hpp"
 #include "qtqbd/core/options.hpp"
 
 namespace qtqbd {
+
+/// A result in ever greater accuracy, for the versions 0, 1, ..., and null past the last. Each is
+/// computed when it is first asked for. A query about a probability below 1e-6 is answered by a
+/// version that agrees with the one before it to six digits, and warns if there is none. Results
+/// whose tails are right as they stand have no versions.
+template <class Result>
+using Versions = std::function<std::shared_ptr<const Result>(int)>;
+
+/// The later versions can also sum their terms in extended precision. This is for the library's
+/// use.
+struct PreciseQuery {
+  std::array<std::vector<Index>, 2> at;  ///< the states; an axis with none is summed over
+  bool tail = false;                     ///< for all values after those
+  std::optional<Index> mode;
+};
+using Precise = std::function<Vector(const PreciseQuery&)>;
 
 /// A distribution on 0, 1, 2, .... Queries take any real numbers, as in scipy.stats.
 class Marginal {
@@ -33,8 +50,17 @@ class Marginal {
   /// This distribution or the other, with equal chances.
   Marginal mixed_with(const Marginal& other) const;
 
+  Versions<Marginal> versions;
+  Precise precise;
+
  private:
-  double search(const std::function<bool(double)>& reached) const;
+  Vector terms(const Vector& k, bool tail) const;
+  Vector resolved_terms(const Vector& k, bool tail) const;
+  double quantile(double q, double tail, double (Marginal::*find)(double) const) const;
+  double find_ppf(double q) const;
+  double find_isf(double q) const;
+  double below(double k, double tail) const;
+  double tail_at(double k) const;
 
   Sequence probabilities_, tails_;
   Vector head_sums_;
@@ -86,6 +112,8 @@ class Distribution {
   double expect(const std::function<double(Index, Index)>& f) const;
 
   Quality quality;
+  Versions<Distribution> versions;
+  Precise precise;
 
  private:
   std::array<Sequence, 2> factors_;

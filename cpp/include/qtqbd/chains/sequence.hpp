@@ -39,6 +39,8 @@ class Sequence {
   Sequence tails() const;
   /// The scalar sequence of the dot products with `weights`.
   Sequence dot(const Vector& weights) const;
+  /// The sequence of the terms, as rows, times a matrix.
+  Sequence mapped(const Matrix& by) const;
   Sequence scaled(double factor) const;
   /// The same sequence with at least `length` terms in its head.
   Sequence unrolled(Index length) const;

@@ -8,6 +8,7 @@
 #pragma once
 
 #include "qtqbd/chains/qbd.hpp"
+#include "qtqbd/counters/process.hpp"
 
 namespace qtqbd {
 
@@ -18,28 +19,20 @@ struct Step {
 };
 using Steps = std::vector<Step>;
 
-/// In discrete time rates are probabilities, and what a state's steps leave of 1 is that of
-/// staying.
-enum class Time : unsigned char { kContinuous, kDiscrete };
-
-struct Stability {
-  bool stable = false;
-  std::string reason;
-};
-
-/// Each coordinate falls by at most 1 in a step, and at most one of them rises by more.
+/// A process with two counters and no modes, with some more methods of its own.
 class Walk {
  public:
-  static constexpr Index kMaxThreshold = 256;
-  static constexpr Index kMaxJump = 10000;
+  static constexpr Index kMaxThreshold = Process::kMaxThreshold;
+  static constexpr Index kMaxJump = Process::kMaxJump;
 
+  /// A face includes the states with a coordinate of 1, so its steps fall by at most 1.
   Walk(const Steps& interior, const Steps& horizontal, const Steps& vertical, const Steps& origin,
        Time time = Time::kContinuous);
 
-  /// For rates that depend on min(n1, c1) and min(n2, c2) only. `rates` is also called at states
-  /// past the thresholds, to check that.
+  /// For rates that depend on min(n1, c1) and min(n2, c2) only, as for a Process.
   static Walk from_function(const std::function<Steps(Index, Index)>& rates, Index c1, Index c2,
-                            Time time = Time::kContinuous);
+                            Time time = Time::kContinuous,
+                            Homogeneity homogeneity = Homogeneity::kProbed);
 
   /// The steps out of a state that have a positive rate.
   const Steps& steps(Index n1, Index n2) const;
@@ -50,7 +43,7 @@ class Walk {
   Walk swapped() const;
 
  private:
-  Walk() = default;
+  Walk(const MoveTable& table, Time time);
 
   std::array<Index, 2> thresholds_{1, 1};
   std::vector<Steps> cells_;
@@ -60,10 +53,14 @@ class Walk {
 /// The walk as generator blocks, with n1 as the level.
 Qbd<QT> to_qbd(const Walk& walk);
 
+/// The same chains as processes.
+Process to_process(const Walk& walk);
+Process to_process(const Qbd<QT>& chain, const Options& options = {});
+
 Stability stability(const Walk& walk);
 Stability stability(const Qbd<QT>& chain, const Options& options = {});
 
-/// The exact geometric decay rates of the two marginals.
+/// The geometric decay rates of the two marginals.
 std::array<double, 2> decay_rates(const Walk& walk);
 
 /// Methods: "projection", "qt" and "compensation"; "auto" is the first, and the second if that

@@ -1,0 +1,143 @@
+#include "common.hpp"
+
+namespace qtqbd::python {
+namespace {
+
+// Reads what a user's function returns, and calls that function with the mode's label.
+class RateReader {
+ public:
+  // `labels` is empty without modes. `convert(steps, state)` gives a dict of built-in numbers with
+  // known modes, or explains what is wrong.
+  RateReader(py::object rates, const py::tuple& labels, py::function convert)
+      : rates_(std::move(rates)), labels_(labels), convert_(std::move(convert)) {
+    for (std::size_t k = 0; k < labels.size(); ++k) numbers_[labels[k]] = k;
+  }
+
+  Transitions operator()(const std::vector<Index>& counters, Index mode) const {
+    const py::tuple state(counters.size() + (labels_.empty() ? 0 : 1));
+    for (std::size_t k = 0; k < counters.size(); ++k) state[k] = counters[k];
+    if (!labels_.empty()) state[counters.size()] = labels_[mode];
+    const auto given =
+        py::reinterpret_steal<py::object>(PyObject_CallObject(rates_.ptr(), state.ptr()));
+    if (!given) blame(state);
+    Transitions found;
+    if (!read(given, counters.size(), found) &&
+        !read(convert_(given, state), counters.size(), found)) {
+      throw LimitError("a step is past the limit for a jump");
+    }
+    return found;
+  }
+
+ private:
+  // Names the state in an error of the function. Ctrl-C passes as it is.
+  [[noreturn]] static void blame(const py::tuple& state) {
+    py::error_already_set error;
+    if (!error.matches(PyExc_Exception)) throw std::move(error);
+    const py::str message = py::str("state {}: rates raised {}: {}")
+                                .format(state, error.type().attr("__name__"), error.value());
+    const py::object kind = py::module_::import("qtqbd.errors").attr("InvalidModelError");
+    py::raise_from(error, kind.ptr(), std::string(message).c_str());
+    throw py::error_already_set();
+  }
+
+  bool read(const py::handle& given, std::size_t counters, Transitions& found) const {
+    if (PyDict_CheckExact(given.ptr()) == 0) return false;
+    found.resize(py::len(given));
+    auto next = found.begin();
+    const auto size = static_cast<Py_ssize_t>(counters);
+    for (const auto& [key, rate] : py::reinterpret_borrow<py::dict>(given)) {
+      if (PyTuple_CheckExact(key.ptr()) == 0 || !read_real(rate.ptr(), next->rate) ||
+          PyTuple_Size(key.ptr()) != size + (labels_.empty() ? 0 : 1)) {
+        return false;
+      }
+      next->step.resize(counters);
+      for (Py_ssize_t k = 0; k < size; ++k) {
+        if (!read_integer(PyTuple_GetItem(key.ptr(), k), next->step[k])) return false;
+      }
+      if (!labels_.empty()) {
+        PyObject* number = PyDict_GetItem(numbers_.ptr(), PyTuple_GetItem(key.ptr(), size));
+        if (number == nullptr || !read_integer(number, next->mode)) return false;
+      }
+      ++next;
+    }
+    return true;
+  }
+
+  py::object rates_;
+  py::tuple labels_;
+  py::function convert_;
+  py::dict numbers_;
+};
+
+Modes modes_named(const py::tuple& labels) {
+  if (labels.empty()) return {};
+  std::vector<std::string> names;
+  for (const py::handle label : labels) names.push_back(py::repr(label));
+  return Modes(std::move(names));
+}
+
+void bind_joint(py::module_& m) {
+  using Joint = JointDistribution;
+  py::class_<Joint>(m, "JointDistribution")
+      .def(py::init<std::vector<Sequence>, Matrix>(), Compute())
+      .def("counters", &Joint::counters)
+      .def("modes", &Joint::modes)
+      .def("factor", &Joint::factor)
+      .def("core", &Joint::core)
+      .def("pair", &Joint::pair, Compute())
+      .def("mode_pmf", &Joint::mode_pmf)
+      .def("mean", &Joint::mean)
+      .def("cov", &Joint::cov)
+      .def("marginal", &Joint::marginal, Compute())
+      .def("total", &Joint::total, Compute())
+      .def("decay_rates", &Joint::decay_rates, Compute())
+      .def("expect", &Joint::expect_on_grids, Compute())
+      .def("report", [](const Joint& pi) { return to_dict(pi.quality.report); })
+      .def("quality", [](const Joint& pi) { return to_tuple(pi.quality); })
+      .def("set_decay_rates",
+           [](Joint& pi, std::array<double, 2> rates) { pi.quality.decay_rates = rates; })
+      .def("link_tails",
+           py::overload_cast<Joint&, const Process&, std::optional<double>>(&link_tails));
+}
+
+}  // namespace
+
+void bind_counters(py::module_& m) {
+  bind_joint(m);
+  using Thresholds = const std::vector<Index>&;
+  py::class_<Process>(m, "Process")
+      .def(py::init([](py::object rates, Thresholds thresholds, const py::tuple& labels,
+                       bool discrete, bool trusted, py::function convert) {
+        const InterruptScope interrupt(poll_python);
+        return Process(RateReader(std::move(rates), labels, std::move(convert)), thresholds,
+                       modes_named(labels), time_of(discrete), homogeneity_of(trusted));
+      }))
+      .def_static(
+          "from_list",
+          [](const Matrix& list, Thresholds thresholds, const py::tuple& labels, bool discrete) {
+            return Process::from_list(list, thresholds, modes_named(labels), time_of(discrete));
+          })
+      .def("listed", &Process::listed)
+      .def("process", [](const Process& process) { return process; })
+      .def("transitions",
+           [](const Process& process, const std::vector<Index>& counters, Index mode) {
+             py::list all;
+             for (const Transition& t : process.transitions(counters, mode)) {
+               all.append(py::make_tuple(t.step, t.mode, t.rate));
+             }
+             return all;
+           })
+      .def("thresholds", &Process::thresholds)
+      .def("discrete", [](const Process& process) { return process.time() == Time::kDiscrete; })
+      .def(
+          "stability",
+          [](const Process& process) {
+            Stability found = stability(process);
+            return std::pair(found.stable, std::move(found.reason));
+          },
+          Compute())
+      .def("decay_rates", py::overload_cast<const Process&>(&decay_rates), Compute())
+      .def("solve", py::overload_cast<const Process&, const Options&>(&solve), Compute());
+}
+
+}  // namespace qtqbd::python

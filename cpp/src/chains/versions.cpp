@@ -1,0 +1,92 @@
+#include "chains/versions.hpp"
+
+#include <set>
+
+#include "chains/positions.hpp"
+#include "kernels/dense.hpp"
+#include "qtqbd/core/warnings.hpp"
+
+namespace qtqbd {
+namespace {
+
+constexpr double kSixDigits = 1e-6;
+constexpr double kTableFloor = 1e-30;
+constexpr double kUnderflow = 1e-290;
+
+// Where nothing can be compared, tails down to here are trusted.
+constexpr double kUncheckedFloor = 1e-15;
+
+// The largest size among the entries, from `floor` on, that differ. 0 if there is none.
+double largest_difference(const Vector& a, const Vector& b, double floor) {
+  double largest = 0;
+  for (Index i = 0; i < a.size(); ++i) {
+    const double size = std::max(std::abs(a[i]), std::abs(b[i]));
+    const bool agree = std::abs(a[i] - b[i]) <= kSixDigits * a[i] || a[i] >= kSmallProbability;
+    if (!agree && size >= std::max(floor, kUnderflow)) largest = std::max(largest, size);
+  }
+  return largest;
+}
+
+// Where large terms cancel, what is left has only a few bits, and two results can share it by
+// chance.
+bool has_few_bits(const Vector& values, double floor) {
+  return std::any_of(values.begin(), values.end(), [&](double value) {
+    int exponent = 0;
+    const double bits = std::ldexp(std::frexp(value, &exponent), 16);
+    return value > std::max(floor, kUnderflow) && value < kSmallProbability &&
+           bits == std::round(bits);
+  });
+}
+
+}  // namespace
+
+int resolving_version(const Vector& own, const std::function<std::optional<Vector>(int)>& values,
+                      Query query) {
+  if (own.size() == 0 || own.minCoeff() >= kSmallProbability) return -1;
+  const bool table = query == Query::kTable;
+  std::optional<Vector> last = values(0);
+  const bool unchecked = (table ? own.maxCoeff() : own.minCoeff()) < kUncheckedFloor;
+  double doubt = unchecked ? kUncheckedFloor : 0;
+  int version = 0;
+  for (; last; ++version) {
+    std::optional<Vector> next = values(version + 1);
+    if (!next) break;
+    const double floor = table ? std::min(kTableFloor, max_abs(*next)) : 0;
+    doubt = largest_difference(*next, *last, floor);
+    if (doubt == 0 && (version > 0 || !has_few_bits(*next, floor))) {
+      return largest_difference(*next, own, floor) == 0 ? -1 : version + 1;
+    }
+    if (table && doubt < max_abs(*next)) doubt = 0;
+    last = std::move(next);
+  }
+  if (doubt > 0) {
+    WarningScope::warn(Warning::kAccuracy, text("a probability of ", doubt,
+                                                " or less is past what the solver resolves ",
+                                                "here: it may have no correct digit"));
+  }
+  return version > 1 ? version : -1;
+}
+
+std::vector<Index> sample_indices(Index size, Index most) {
+  std::set<Index> indices;
+  const Index half = most / 2;
+  for (Index k = 0; k < std::min(size, most) && size <= most; ++k) indices.insert(k);
+  for (Index k = 0; k < half && size > most; ++k) {
+    const double part = static_cast<double>(k) / static_cast<double>(half - 1);
+    indices.insert(k * (size - 1) / (half - 1));
+    indices.insert(std::min(size - 1, static_cast<Index>(std::pow(size, part))));
+  }
+  return {indices.begin(), indices.end()};
+}
+
+Vector sample_states(const Vector& values, Index most, bool exact) {
+  const Vector picked = values(sample_indices(values.size(), most));
+  const std::vector<Index> positions = positions_of(picked, exact);
+  std::vector<Index> states;
+  for (Index k = 0; k < picked.size(); ++k) {
+    if (positions[k] >= 0) states.push_back(k);
+  }
+  return picked(states);
+}
+
+}  // namespace qtqbd

@@ -1,0 +1,191 @@
+// Past its thresholds a process looks the same everywhere, so the classes show in a small inner
+// box. Paths between its states may swing far out, so they are followed in a larger outer box.
+#include "counters/classes.hpp"
+
+#include "core/graph.hpp"
+#include "core/support.hpp"
+
+namespace qtqbd {
+namespace {
+
+constexpr double kMostEdges = 8e6;
+
+// The states with each counter below its size, numbered with the mode fastest.
+class StateBox {
+ public:
+  StateBox(const MoveTable& table, const Counts& sizes) : table_(table), sizes_(sizes) {}
+
+  Index size() const {
+    Index size = table_.modes();
+    for (int axis = 0; axis < table_.counters(); ++axis) size *= sizes_[axis];
+    return size;
+  }
+  /// -1 for a state outside.
+  Index number(const State& state) const {
+    Index number = 0;
+    for (int axis = 0; axis < table_.counters(); ++axis) {
+      if (state.n[axis] >= sizes_[axis]) return -1;
+      number = number * sizes_[axis] + state.n[axis];
+    }
+    return number * table_.modes() + state.mode;
+  }
+  State state(Index number) const {
+    State state{{}, number % table_.modes()};
+    number /= table_.modes();
+    for (int axis = table_.counters() - 1; axis >= 0; --axis) {
+      state.n[axis] = number % sizes_[axis];
+      number /= sizes_[axis];
+    }
+    return state;
+  }
+  template <class Visit>
+  void for_each_neighbour(const State& from, const Visit& visit) const {
+    for (const Move& move : table_[from]) {
+      if (const Index next = number(move.from(from)); next >= 0) visit(next);
+    }
+  }
+
+ private:
+  const MoveTable& table_;
+  Counts sizes_;
+};
+
+// Whether each slot but the first has a move that lowers the first counter that it changes, with
+// the counters taken from `first` on in a circle. Then the origin can be reached from everywhere.
+bool descends(const MoveTable& table, int first) {
+  const auto lowers = [&](const Move& move) {
+    for (int k = 0; k < table.counters(); ++k) {
+      const int axis = (first + k) % table.counters();
+      if (move.restarts(axis)) return true;
+      if (move.step[axis] != 0) return move.step[axis] < 0;
+    }
+    return false;
+  };
+  return std::all_of(table.slots().begin() + 1, table.slots().end(), [&](const Moves& moves) {
+    return std::any_of(moves.begin(), moves.end(), lowers);
+  });
+}
+
+// One inner state of each class from which no other class with an inner state can be reached.
+std::vector<State> sinks(const MoveTable& table, const StateBox& inner, const StateBox& outer) {
+  Graph graph;
+  std::vector<bool> present(outer.size(), table.modes() == 1);
+  for (Index k = 0; k < outer.size(); ++k) {
+    const State state = outer.state(k);
+    if (!table[state].empty()) present[k] = true;
+    outer.for_each_neighbour(state, [&](Index next) {
+      graph.targets.push_back(next);
+      present[next] = true;
+    });
+    graph.next_node();
+    if (k % 4096 == 0) InterruptScope::check();
+  }
+  if (graph.targets.empty()) present.assign(present.size(), true);
+  const std::vector<Index> label = communicating_classes(graph);
+  std::vector<std::pair<Index, Index>> order;
+  order.reserve(outer.size());
+  for (Index k = 0; k < outer.size(); ++k) order.emplace_back(label[k], k);
+  std::sort(order.begin(), order.end());
+
+  std::vector<Index> example(outer.size(), -1);
+  std::vector<bool> leads_on(outer.size(), false);
+  for (const auto& [own, k] : order) {
+    if (example[own] < 0 && present[k] && inner.number(outer.state(k)) >= 0) example[own] = k;
+    for (Index e = graph.starts[k]; e < graph.starts[k + 1]; ++e) {
+      const Index next = label[graph.targets[e]];
+      if (next != own && (example[next] >= 0 || leads_on[next])) leads_on[own] = true;
+    }
+  }
+  std::vector<State> found;
+  for (Index own = 0; own < outer.size() && found.size() < 2; ++own) {
+    if (example[own] >= 0 && !leads_on[own]) found.push_back(outer.state(example[own]));
+  }
+  if (found.empty()) found.push_back(outer.state(graph.targets[0]));
+  return found;
+}
+
+void explore(const MoveTable& table, const StateBox& box, ClosedClasses& classes) {
+  classes.base = classes.examples[0].n;
+  classes.visited.assign(table.slots().size(), false);
+  Index unvisited = count(classes.visited);
+  std::vector<bool> seen(box.size(), false);
+  std::vector<Index> queue{box.number(classes.examples[0])};
+  for (Index at = 0; at < count(queue) && unvisited > 0; ++at) {
+    const State state = box.state(queue[at]);
+    for (int axis = 0; axis < table.counters(); ++axis) {
+      classes.base[axis] = std::min(classes.base[axis], state.n[axis]);
+    }
+    if (!classes.visited[table.slot(state)]) --unvisited;
+    classes.visited[table.slot(state)] = true;
+    box.for_each_neighbour(state, [&](Index next) {
+      if (!seen[next]) queue.push_back(next);
+      seen[next] = true;
+    });
+  }
+}
+
+}  // namespace
+
+ClosedClasses find_closed_classes(const MoveTable& table) {
+  Counts inner{};
+  Counts spans{};
+  Index sides = 0;
+  for (int axis = 0; axis < table.counters(); ++axis) {
+    sides += inner[axis] = table.threshold(axis) + 3;
+    spans[axis] = table.span(axis);
+  }
+  // A path may have to go through all the modes, and climb in each, before it comes down.
+  Index margin = (2 * sides + table.modes() - 1) * *std::max_element(spans.begin(), spans.end());
+  const auto widened = [&] {
+    Counts sizes{};
+    for (int axis = 0; axis < table.counters(); ++axis) {
+      sizes[axis] = inner[axis] + 2 * spans[axis] + margin;
+    }
+    return StateBox(table, sizes);
+  };
+  const auto edges = [&] {
+    return static_cast<double>(widened().size()) * static_cast<double>(table.interior().size() + 1);
+  };
+  while (margin > 4 && edges() > kMostEdges) margin /= 2;
+
+  ClosedClasses classes;
+  if (table.modes() == 1 && (descends(table, 0) || descends(table, table.counters() - 1))) {
+    classes.examples.emplace_back();
+  } else if (edges() > 8 * kMostEdges) {
+    throw LimitError("the jumps and thresholds are past the limit for finding the closed classes");
+  } else {
+    classes.examples = sinks(table, {table, inner}, widened());
+  }
+  if (classes.examples.size() == 1) {
+    if (static_cast<double>(widened().size()) > 64 * kMostEdges) {
+      throw LimitError("the jumps are past the limit for finding the closed classes");
+    }
+    explore(table, widened(), classes);
+  }
+  return classes;
+}
+
+bool never_reaches(const MoveTable& table, const State& from, const Counts& counters,
+                   std::optional<Index> mode) {
+  const Index farthest = *std::max_element(counters.begin(), counters.end());
+  if (farthest > 1000) return false;
+  Counts sizes{};
+  for (int axis = 0; axis < table.counters(); ++axis) {
+    sizes[axis] = 8 * (farthest + table.span(axis)) + table.threshold(axis) + table.modes();
+  }
+  const StateBox box(table, sizes);
+  if (static_cast<double>(box.size()) > kMostEdges) return false;
+  std::vector<bool> seen(box.size(), false);
+  std::vector<Index> queue{box.number(from)};
+  for (Index at = 0; at < count(queue); ++at) {
+    const State state = box.state(queue[at]);
+    if (state.n == counters && state.mode == mode.value_or(state.mode)) return false;
+    box.for_each_neighbour(state, [&](Index next) {
+      if (!seen[next]) queue.push_back(next);
+      seen[next] = true;
+    });
+  }
+  return true;
+}
+
+}  // namespace qtqbd

@@ -1,0 +1,25 @@
+// Which states a process keeps returning to.
+#pragma once
+
+#include "counters/table.hpp"
+
+namespace qtqbd {
+
+struct ClosedClasses {
+  /// A state of each of up to two classes. A second one may also be a way out to infinity.
+  std::vector<State> examples;
+  /// For a single class: the least value of each counter in it, and which slots it meets.
+  Counts base{};
+  std::vector<bool> visited;
+};
+
+/// With modes, a state that no move leaves or enters counts as absent: such as a phase of service
+/// in an empty queue.
+ClosedClasses find_closed_classes(const MoveTable& table);
+
+/// Whether no path leads from a state to these counters, in this mode or in any. Paths are followed
+/// to eight times their size, and the answer is false if that is too far to search.
+bool never_reaches(const MoveTable& table, const State& from, const Counts& counters,
+                   std::optional<Index> mode);
+
+}  // namespace qtqbd

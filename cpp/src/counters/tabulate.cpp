@@ -1,0 +1,244 @@
+#include "counters/tabulate.hpp"
+
+#include "core/support.hpp"
+#include "equations/markov.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Every value of a counter is tried up to this far past its threshold, and ever sparser ones after.
+constexpr Index kStretch = 1000;
+constexpr Index kNearStretch = 128;
+constexpr Index kFarthest = 2000000;
+
+constexpr Index kMostMoves = 20000000;
+
+auto move_key(const Move& move) { return std::tie(move.step, move.mode, move.restart); }
+
+bool same_moves(const Moves& a, const Moves& b) {
+  return std::equal(a.begin(), a.end(), b.begin(), b.end(), [](const Move& x, const Move& y) {
+    return move_key(x) == move_key(y) && std::abs(x.rate - y.rate) <= 16 * kEps * x.rate;
+  });
+}
+
+// Every value from `first` to `dense`, and then each about three times as far past `threshold`.
+std::vector<Index> probe_values(Index first, Index dense, Index threshold) {
+  std::vector<Index> values;
+  for (Index n = first; n <= dense; ++n) values.push_back(n);
+  for (Index past = 13; past < kFarthest; past = 3 * past + 1) {
+    if (threshold + past > dense) values.push_back(threshold + past);
+  }
+  return values;
+}
+
+Index threshold_limit(Index counters) {
+  return counters == 1 ? Process::kMaxSingleThreshold : Process::kMaxThreshold;
+}
+
+class Prober {
+ public:
+  Prober(const MoveTable& table, const std::function<Moves(const State&)>& rates, Time time)
+      : table_(table), rates_(rates), time_(time) {}
+
+  Moves moves(const State& state) const {
+    InterruptScope::check();
+    return checked_moves(table_, rates_(state), state, time_);
+  }
+
+  // All combinations of the values near the thresholds and some far ones, in every mode.
+  void probe_box() const {
+    const Index margin = table_.modes() <= 8 ? 24 : 4;
+    std::array<std::vector<Index>, Process::kMaxCounters> values;
+    Counts sizes{};
+    for (int axis = 0; axis < table_.counters(); ++axis) {
+      values[axis] = probe_values(0, table_.threshold(axis) + margin, table_.threshold(axis));
+      sizes[axis] = count(values[axis]);
+    }
+    Counts at{};
+    do {
+      State state;
+      bool beyond = false;
+      for (int axis = 0; axis < table_.counters(); ++axis) {
+        state.n[axis] = values[axis][at[axis]];
+        beyond = beyond || state.n[axis] > table_.threshold(axis);
+      }
+      for (; beyond && state.mode < table_.modes(); ++state.mode) check(state);
+    } while (advance(at, sizes, table_.counters()));
+  }
+
+  // Every value of one counter in its stretch. The others are at their thresholds, in every mode.
+  // With the modes taking turns, they are also 0, go through their slots, and lie as far or
+  // farther.
+  void probe_lines(int axis) const {
+    const Index first = table_.threshold(axis) + 1;
+    for (Index n = first; n < first + kStretch; ++n) {
+      const auto along = [&](State state) {
+        state.n[axis] = n;
+        check(state);
+      };
+      for (Index mode = 0; mode < table_.modes(); ++mode) along({table_.thresholds(), mode});
+      if (table_.counters() == 1) continue;
+      for (Index k = 0; k < (n < first + kNearStretch ? table_.modes() : 1); ++k) {
+        along({{}, (n + k) % table_.modes()});
+      }
+      const Index others = count(table_.slots()) / first / table_.modes();
+      for (Index k = 0; others > 2 && k < std::min<Index>(others, 16); ++k) {
+        along({filled((16 * n + k) % others), n % table_.modes()});
+      }
+      along({filled(n % 2 == 0 ? n : first + 2 * kStretch), n / 2 % table_.modes()});
+    }
+  }
+
+ private:
+  Counts filled(Index value) const {
+    Counts n{};
+    std::fill_n(n.begin(), table_.counters(), value);
+    return n;
+  }
+
+  void check(const State& state) const {
+    if (same_moves(moves(state), table_[state])) return;
+    std::string thresholds;
+    for (int axis = 0; axis < table_.counters(); ++axis) {
+      thresholds += text(axis > 0 ? ", " : "", table_.threshold(axis));
+    }
+    throw InvalidModelError(text("the rates are not homogeneous from (", thresholds, "): state ",
+                                 table_.describe(state), " differs from state ",
+                                 table_.describe(table_.state(table_.slot(state))), ". ",
+                                 advice(state)));
+  }
+
+  // The value from which the rates no longer change along a line through this state.
+  Index settled_from(State state, int axis) const {
+    const Index c = table_.threshold(axis);
+    const std::vector<Index> values = probe_values(c, c + kStretch, c);
+    state.n[axis] = values.back();
+    const Moves last = moves(state);
+    for (Index k = count(values) - 2; k >= 0; --k) {
+      state.n[axis] = values[k];
+      if (same_moves(moves(state), last)) continue;
+      for (Index above = values[k + 1], below = values[k];;) {
+        if (above - below == 1) return above;
+        state.n[axis] = (above + below) / 2;
+        (same_moves(moves(state), last) ? above : below) = state.n[axis];
+      }
+    }
+    return c;
+  }
+
+  std::string advice(const State& state) const {
+    const Index limit = threshold_limit(table_.counters());
+    std::string needed;
+    for (int axis = 0; axis < table_.counters(); ++axis) {
+      Index least = 0;
+      for (const Counts& others : {state.n, Counts{}, filled(2 * limit)}) {
+        least = std::max(least, settled_from({others, state.mode}, axis));
+      }
+      if (least > limit) {
+        return text("They still change at n", axis + 1, " = ", least,
+                    ", so no threshold up to the ", "limit of ", limit, " will do: cap n", axis + 1,
+                    " in the rates, as in min(n", axis + 1,
+                    ", 50), and put that cap in homogeneous_from");
+      }
+      needed += text(axis > 0 ? ", " : "", least);
+    }
+    return text("Raise homogeneous_from to (", needed, ")");
+  }
+
+  const MoveTable& table_;
+  const std::function<Moves(const State&)>& rates_;
+  Time time_;
+};
+
+}  // namespace
+
+Moves checked_moves(const MoveTable& table, Moves moves, const State& state, Time time,
+                    const std::string& place) {
+  const auto where = [&] { return place.empty() ? "state " + table.describe(state) : place; };
+  std::sort(moves.begin(), moves.end(),
+            [](const Move& a, const Move& b) { return move_key(a) < move_key(b); });
+  Index kept = 0;
+  double total = 0;
+  bool stay_given = false;
+  for (const Move& move : moves) {
+    const auto fault = [&](const std::string& cause) {
+      return text(where(), ": step ", table.describe({move.step, move.mode}), " ", cause);
+    };
+    if (!(move.rate >= 0 && move.rate < kInfinity)) {
+      throw InvalidModelError(
+          fault(text("has rate ", move.rate, "; a rate must be finite and not negative")));
+    }
+    total += move.rate;
+    const bool stays = move.step == Counts{} && move.mode == state.mode && !move.restart;
+    stay_given = stay_given || stays;
+    if (stays || move.rate == 0) continue;
+    if (move.mode < 0 || move.mode >= table.modes()) {
+      throw InvalidModelError(
+          fault(text("leads to an unknown mode; they are 0 to ", table.modes() - 1)));
+    }
+    for (int axis = 0; axis < table.counters(); ++axis) {
+      if (move.step[axis] > Process::kMaxJump || move.step[axis] < -Process::kMaxJump) {
+        throw LimitError(fault(text("is past the limit of ", Process::kMaxJump, " for a jump")));
+      }
+      if (move.from(state).n[axis] >= 0) continue;
+      throw InvalidModelError(fault(text(table.counters() == 2 ? "leaves the quadrant: it " : "",
+                                         "takes n", axis + 1, " below 0")));
+    }
+    if (kept > 0 && move_key(moves[kept - 1]) == move_key(move)) {
+      moves[kept - 1].rate += move.rate;
+    } else {
+      moves[kept++] = move;
+    }
+  }
+  if (!(total < 1e300)) throw LimitError(where() + ": the rates overflow; use a smaller time unit");
+  if (time == Time::kDiscrete && (stay_given ? std::abs(total - 1) : total - 1) > kRowSumSlack) {
+    throw InvalidModelError(text(where(), ": the probabilities sum to 1 ", total > 1 ? "+ " : "- ",
+                                 std::abs(total - 1), ". They must sum to 1, or to less if the ",
+                                 "step ", table.describe({{}, state.mode}), " is left out"));
+  }
+  moves.resize(kept);
+  return moves;
+}
+
+MoveTable empty_table(const std::vector<Index>& thresholds, Modes modes) {
+  if (thresholds.empty())
+    throw InvalidModelError("homogeneous_from needs an entry for each counter");
+  if (count(thresholds) > Process::kMaxCounters) {
+    throw LimitError(text("homogeneous_from has ", thresholds.size(),
+                          " entries, past the limit of ", Process::kMaxCounters,
+                          " counters. A bounded one can be the mode"));
+  }
+  if (modes.size < 1) throw InvalidModelError("there must be at least one mode");
+  if (modes.size > Process::kMaxModes) {
+    throw LimitError(text(modes.size, " modes are past the limit of ", Process::kMaxModes));
+  }
+  Counts used{};
+  for (Index axis = 0; axis < count(thresholds); ++axis) {
+    if (thresholds[axis] < 0) throw InvalidModelError("homogeneous_from cannot be negative");
+    if (thresholds[axis] > threshold_limit(count(thresholds))) {
+      throw LimitError(text("homogeneous_from is ", thresholds[axis], " for n", axis + 1,
+                            ", past the limit of ", threshold_limit(count(thresholds))));
+    }
+    used[axis] = std::max<Index>(thresholds[axis], 1);
+  }
+  return {static_cast<int>(thresholds.size()), used, std::move(modes)};
+}
+
+void tabulate(MoveTable& table, const std::function<Moves(const State&)>& rates, Time time,
+              Homogeneity homogeneity) {
+  const Prober prober(table, rates, time);
+  Index moves = 0;
+  for (Index slot = 0; slot < count(table.slots()); ++slot) {
+    const State state = table.state(slot);
+    table[state] = prober.moves(state);
+    moves += count(table[state]);
+    if (moves > kMostMoves) {
+      throw LimitError(text("the steps up to the thresholds are past the limit of ", kMostMoves));
+    }
+  }
+  if (homogeneity == Homogeneity::kTrusted) return;
+  prober.probe_box();
+  for (int axis = 0; axis < table.counters(); ++axis) prober.probe_lines(axis);
+}
+
+}  // namespace qtqbd

@@ -1,0 +1,28 @@
+// Which geometric sequences span a counter's tail.
+#pragma once
+
+#include <vector>
+
+namespace qtqbd {
+
+/// The solution is sought among the sequences ratio^n, and its balance is tested with dual^n.
+struct Pole {
+  double ratio = 0;
+  double dual = 0;
+};
+
+/// The bases grow in this many rounds.
+constexpr int kRounds = 13;
+
+/// How closely the poles of a round span the sequences that a solution is made of.
+double round_accuracy(int round);
+
+/// The square root of the decay rate. Dividing the probabilities by its powers makes them decay as
+/// fast as the vector of ones does when it is multiplied by them.
+double tail_weight(double decay);
+
+/// The poles for a tail with this decay rate, the most important first. The first is (decay, 1),
+/// which makes the far tail and the conservation of probability exact.
+std::vector<Pole> choose_poles(double decay, int round);
+
+}  // namespace qtqbd

@@ -1,0 +1,27 @@
+// The projection method: a few dozen geometric sequences for each counter span the whole solution.
+// Their number grows like log(1 / (1 - load)).
+#pragma once
+
+#include "counters/decay.hpp"
+#include "counters/stability.hpp"
+
+namespace qtqbd {
+
+/// The decay rates to solve with: exact, or else found by small solves.
+struct KnownDecay {
+  DecayRates rates;
+  bool exact = true;
+};
+KnownDecay find_decay(const Diagnosis& diagnosis);
+
+/// Grows the bases until the stopping rule holds or the budget is spent. The error estimate is what
+/// was measured, and the result can solve again for its far tails.
+JointDistribution solve_by_projection(const Diagnosis& diagnosis, const DecayRates& decay,
+                                      const Options& options);
+
+/// The versions for a result that another method gave. A `frugal` solve gets only the budget of far
+/// tails. There are none if it does not reach seven digits, or `tol`.
+Versions<JointDistribution> projected_versions(const Diagnosis& diagnosis, const DecayRates& decay,
+                                               std::optional<double> tol, bool frugal);
+
+}  // namespace qtqbd

@@ -1,0 +1,224 @@
+// Choosing the method for a walk, a process or a QBD with quasi-Toeplitz blocks, and judging the
+// answer.
+#include "chains/versions.hpp"
+#include "core/support.hpp"
+#include "core/unused_options.hpp"
+#include "counters/balance.hpp"
+#include "projection/projection.hpp"
+#include "qtqbd/walks/compensation.hpp"
+#include "walks/oriented.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Without a `tol`: the accuracy that needs no second opinion, that which needs no warning, and that
+// below which there is no answer.
+constexpr double kGood = 1e-11;
+constexpr double kWarn = 1e-7;
+constexpr double kUseless = 1e-3;
+
+// Past this decay over one longest jump, the QT route is too slow to be chosen unasked.
+constexpr double kSlowForQt = 0.995;
+
+// The cost of the QT route grows only linearly with the longest jump. From here on it is the
+// quicker.
+constexpr Index kLongJump = 16;
+
+enum class Method : unsigned char { kAuto, kProjection, kQt };
+
+// A solvable process, with what all routes need to know of it.
+struct Problem {
+  explicit Problem(const MoveTable& given)
+      : diagnosis(require_solvable(diagnose(given))), decay(find_decay(diagnosis)) {
+    const MoveTable& table = diagnosis.table;
+    for (const double rate : decay.rates) sensitivity += kEps / (1 - rate);
+    // The bands are shortest when the phase is the faster to decay.
+    for (const int axis : {0, 1}) {
+      if (table.is_level(axis) && (!level || decay.rates[1] > decay.rates[0] + 1e-14)) level = axis;
+    }
+  }
+
+  Index phase_jump() const { return level ? diagnosis.table.span(1 - *level) : 0; }
+  bool quick_for_qt() const {
+    return level && std::pow(decay.rates[1 - *level], phase_jump()) < kSlowForQt;
+  }
+  bool best_for_qt() const { return quick_for_qt() && phase_jump() >= kLongJump; }
+  std::string heavy_load() const {
+    return text("the load is too near 1 for the accuracy wanted (the decay rate is 1 - ",
+                1 - *std::max_element(decay.rates.begin(), decay.rates.end()), ")");
+  }
+
+  Diagnosis diagnosis;
+  KnownDecay decay;
+  std::optional<int> level;  // for the QT route, if a counter can be that
+  double sensitivity = 0;    // how much the last digit of the rates changes the means
+};
+
+Versions<JointDistribution> versions_of(const Problem& problem, std::optional<double> tol) {
+  return projected_versions(problem.diagnosis, problem.decay.rates, tol, problem.best_for_qt());
+}
+
+Versions<JointDistribution> versions_of(const Process& process, std::optional<double> tol) {
+  return deferred<JointDistribution>(
+      [process, tol] { return versions_of(Problem(process.table()), tol); });
+}
+
+JointDistribution by_projection(const Problem& problem, const Options& options) {
+  JointDistribution pi = solve_by_projection(problem.diagnosis, problem.decay.rates, options);
+  pi.quality.error_estimate += problem.sensitivity;
+  return pi;
+}
+
+JointDistribution by_qt(const Problem& problem, const Options& options) {
+  const MoveTable& table = problem.diagnosis.table;
+  const DecayRates& decay = problem.decay.rates;
+  const int level = problem.level.value_or(0);
+  const Distribution found = solve_by_qt({level == 0 ? table : table.swapped(),
+                                          problem.diagnosis.base[level],
+                                          {decay[level], decay[1 - level]}},
+                                         options);
+  JointDistribution pi(level == 0 ? found : Distribution(found.factor(1), found.factor(0)));
+  pi.quality = found.quality;
+  pi.quality.report.swapped = level == 1;
+  judge_imbalance(sampled_imbalance(table, pi, decay), options, pi.quality);
+  pi.link(versions_of(problem, options.tol));
+  return pi;
+}
+
+// They are tried in this order, for as long as the best estimate is above what they ask for.
+struct Route {
+  bool (*applies)(const Problem&, Method);
+  JointDistribution (*solve)(const Problem&, const Options&);
+  double enough;  // without a `tol`, an estimate that makes this route needless
+  const char* note;
+};
+constexpr std::array<Route, 3> kRoutes{{
+    {[](const Problem& p, Method m) {
+       return m == Method::kQt || (m == Method::kAuto && p.best_for_qt());
+     },
+     by_qt, 0, nullptr},
+    {[](const Problem& /*p*/, Method m) { return m != Method::kQt; }, by_projection, kWarn,
+     nullptr},
+    {[](const Problem& p, Method m) {
+       return m == Method::kAuto && p.quick_for_qt() && !p.best_for_qt();
+     },
+     by_qt, kGood, "the projection did not reach tol, so the QT route was tried"},
+}};
+
+// The best answer of the routes, or else the first failure.
+JointDistribution best_answer(const Problem& problem, Method method, const Options& options) {
+  std::optional<JointDistribution> best;
+  std::exception_ptr failure;
+  std::vector<std::string> notes;
+  for (const Route& route : kRoutes) {
+    const double enough = options.tol.value_or(std::max(route.enough, 40 * problem.sensitivity));
+    if (!route.applies(problem, method) || (best && best->quality.error_estimate <= enough))
+      continue;
+    if (route.note != nullptr) notes.emplace_back(route.note);
+    try {
+      JointDistribution pi = route.solve(problem, options);
+      if (!best || pi.quality.error_estimate < best->quality.error_estimate) best = std::move(pi);
+    } catch (const Error&) {
+      if (!failure) failure = std::current_exception();
+    }
+  }
+  if (!best) std::rethrow_exception(failure);
+  std::vector<std::string>& all = best->quality.report.notes;
+  all.insert(all.end(), notes.begin(), notes.end());
+  return std::move(*best);
+}
+
+// The rates that the tails of a solution show, where there is no formula.
+std::array<double, 2> observed_rates(const JointDistribution& pi) {
+  const Distribution pair = pi.pair();
+  return {observed_decay_rate(rough_marginal(pair, 0), 1e-9, 1e-13),
+          observed_decay_rate(rough_marginal(pair, 1), 1e-9, 1e-13)};
+}
+
+JointDistribution solve_table(const MoveTable& table, Options options, const std::string& subject) {
+  const Method method = options.method == "auto" ? Method::kAuto
+                        : options.method == "qt" ? Method::kQt
+                                                 : Method::kProjection;
+  if (method == Method::kQt && !table.is_level(0) && !table.is_level(1)) {
+    throw InvalidModelError(
+        "method \"qt\" needs two counters, of which one moves by at most 1, and no modes; "
+        "use method \"projection\"");
+  }
+  // Only the QT route has bands and ranks, and it always takes the right shift.
+  Options unused = options;
+  if (method != Method::kProjection && (table.is_level(0) || table.is_level(1))) {
+    unused.limits = {};
+    if (unused.shift == "right") unused.shift = "auto";
+  }
+  warn_of_unused(unused, text("method \"", options.method, "\" for ", subject),
+                 {Option::kTol, Option::kMaxIter, Option::kCallback});
+
+  const Problem problem(table);
+  if (!(4 * problem.sensitivity < kUseless)) throw LimitError(problem.heavy_load());
+  JointDistribution pi = best_answer(problem, method, options);
+  Quality& quality = pi.quality;
+  const DecayRates& decay = problem.decay.rates;
+  quality.decay_rates = {decay[0], decay.size() > 1 ? decay[1] : 0};
+  if (!problem.decay.exact) {
+    quality.decay_rates = observed_rates(pi);
+    quality.report.notes.emplace_back("the decay rates are read from the tails, not exact");
+  }
+  if (quality.error_estimate > options.tol.value_or(kWarn)) {
+    const bool heavy =
+        quality.error_estimate < 400 * problem.sensitivity && problem.sensitivity > 1e-14;
+    const std::string finding =
+        text(heavy ? problem.heavy_load() : "the solver did not reach tol",
+             ": the means may be off by a fraction of ", quality.error_estimate);
+    if (quality.error_estimate > std::max(kUseless, options.tol.value_or(0)))
+      throw ConvergenceError(finding);
+    quality.report.warnings.push_back(finding);
+  }
+  return pi;
+}
+
+}  // namespace
+
+JointDistribution solve(const Process& process, const Options& options) {
+  checked_method(options, {"projection", "qt"});
+  return solve_table(process.table(), options, "a process");
+}
+
+Distribution solve(const Walk& walk, const Options& options) {
+  if (checked_method(options, {"projection", "qt", "compensation"}) == "compensation") {
+    return Compensation(walk, options).distribution();
+  }
+  return solve_table(table_of(walk), options, "a walk").pair();
+}
+
+Distribution solve(const Qbd<QT>& chain, const Options& options) {
+  checked_method(options, {"projection", "qt"});
+  Options others = options;
+  others.repair = false;
+  return solve_table(table_of(make_ladder(chain, options.repair)), others, "QT blocks").pair();
+}
+
+std::vector<double> decay_rates(const Process& process) {
+  const Diagnosis found = diagnose(process.table());
+  if (found.stability.stable && found.zero_drift) return {1, 1};
+  if (auto exact = exact_decay_rates(require_solvable(found).table)) return *exact;
+  return solve(process).decay_rates();
+}
+
+std::array<double, 2> decay_rates(const Walk& walk) {
+  const std::vector<double> rates = decay_rates(to_process(walk));
+  return {rates[0], rates[1]};
+}
+
+void link_tails(JointDistribution& pi, const Process& process, std::optional<double> tol) {
+  if (pi.counters() != process.table().counters() || pi.modes() != process.modes()) {
+    throw InvalidModelError("the distribution is not one of this process");
+  }
+  pi.link(versions_of(process, tol));
+}
+
+void link_tails(Distribution& pi, const Process& process, std::optional<double> tol) {
+  pi.versions = derived<Distribution>(
+      versions_of(process, tol), [](const JointDistribution& version) { return version.pair(); });
+}
+
+}  // namespace qtqbd

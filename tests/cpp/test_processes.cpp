@@ -1,0 +1,92 @@
+#include "check.hpp"
+#include "projection/basis.hpp"
+
+namespace {
+
+using namespace qtqbd;
+
+using Counters = std::vector<Index>;
+
+// Two stations in series, in a ring of modes that set the pace of all. The counters have a product
+// form, and a mode's probability goes with the inverse of its rate of leaving.
+Process paced_tandem(double arrival, double second_service, Index modes) {
+  return {[=](const Counters& n, Index mode) -> Transitions {
+            const auto pace = static_cast<double>(1 + mode % 2);
+            return {{{1, 0}, mode, pace * arrival},
+                    {{-1, 1}, mode, n[0] > 0 ? 2 * pace : 0},
+                    {{0, -1}, mode, n[1] > 0 ? second_service * pace : 0},
+                    {{0, 0}, (mode + 1) % modes, pace}};
+          },
+          {1, 1},
+          modes,
+          Time::kContinuous,
+          Homogeneity::kTrusted};
+}
+
+void one_counter() {
+  const Process queue(
+      [](const Counters& n, Index mode) -> Transitions {
+        const double service = mode == 0 && n[0] > 0 ? 3 : 0;
+        return {{{1}, mode, 1.0}, {{-1}, mode, service}, {{0}, 1 - mode, 0.5}};
+      },
+      {1}, 2);
+  const JointDistribution pi = solve(queue);
+  check_near(pi.mean()[0], 5, 1e-13, "the mean");
+  check_near(pi.mode_pmf()[1], 0.5, 1e-13, "a mode");
+  check_near(solve(Process::from_list(queue.listed(), {1}, 2)).mean()[0], 5, 1e-13, "from a list");
+}
+
+void two_counters() {
+  const JointDistribution pi = solve(paced_tandem(1, 3, 2));
+  check_near(pi.pmf({3, 2}, 1), 1.0 / 3 * 2.0 / 3 / 16 / 9, 1e-12, "pmf");
+  check_near(pi.total().mean(), 1.5, 1e-13, "the total");
+  check_near(pi.marginal(0).sf(99), std::pow(0.5, 100), 1e-6, "a far tail");
+  check_near(pi.expect([](const Counters& n, Index mode) {
+    return static_cast<double>(n[0] * n[1] * mode);
+  }),
+             0.5 / 3, 1e-12, "E");
+  check_near(decay_rates(paced_tandem(1, 3, 2))[1], 1.0 / 3, 1e-12, "a decay rate");
+}
+
+void two_time_scales() {
+  const double arrival = 2 - 0x1p-19;
+  const JointDistribution pi = solve(paced_tandem(arrival, 1e7, 1));
+  check_near(pi.mean()[0], arrival / (2 - arrival), 1e-12, "the slow mean");
+  check_near(pi.mean()[1], arrival / (1e7 - arrival), 1e-12, "the fast mean");
+}
+
+// The moments of a basis function shift as the values of the counter do.
+void basis_shifts() {
+  const CounterBasis basis({3, 2, 0.9}, 2);
+  for (const Index step : {-2, -1, 1, 2}) {
+    const SparseRows<Extended> shift = basis.shift(step);
+    for (Index i = 2; i < basis.size(); ++i) {
+      double mass = 0;
+      for (Index e = shift.starts[i]; e < shift.starts[i + 1]; ++e) {
+        mass += shift.values[e].high * basis.ones()[shift.targets[e]];
+      }
+      check_near(mass, basis.moment(0)[i].high, 1e-12, "the mass after a step");
+    }
+  }
+}
+
+void refused_processes() {
+  check(!stability(paced_tandem(2.5, 3, 2)).stable, "stable");
+  check_throws<UnstableError>([] { solve(paced_tandem(2.5, 3, 2)); }, "n1 grows");
+  const auto with = [](const Transition& step) {
+    Process([&](const Counters& /*n*/, Index /*mode*/) { return Transitions{step}; }, {1}, 2);
+  };
+  check_throws<InvalidModelError>([&] { with({{1}, 2, 1.0}); }, "unknown mode");
+  check_throws<InvalidModelError>([&] { with({{1, 0}, 0, 1.0}); }, "length 2");
+  check_throws<InvalidModelError>([&] { with({{-1}, 0, 1.0}); }, "below 0");
+}
+
+}  // namespace
+
+Tests process_tests() {
+  return {{"one counter", one_counter},
+          {"two counters", two_counters},
+          {"two time scales", two_time_scales},
+          {"basis shifts", basis_shifts},
+          {"refused processes", refused_processes}};
+}

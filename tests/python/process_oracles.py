@@ -1,0 +1,104 @@
+"""Independent answers for processes. A model is rates(*counters, mode) with numbered modes."""
+
+import decimal
+from decimal import Decimal
+
+import numpy as np
+
+
+def box_distribution(rates, box, modes):
+    """Elimination without subtraction on a box. A step out of it stops at its edge.
+
+    Every entry is right to its own size, but for what the edge changes. A trace of a step toward
+    the first state gives the states that the chain leaves for good a probability near 1e-200.
+    """
+    shape = (*box, modes)
+    arcs = [
+        (k, np.ravel_multi_index(np.add((*state[:-1], 0), key), shape, mode="clip"), rate)
+        for k, state in enumerate(np.ndindex(shape))
+        for key, rate in rates(*state).items()
+        if rate
+    ]
+    source, target, rate = map(np.array, zip(*arcs, strict=True))
+    size, band = np.prod(shape), np.abs(source - target).max()
+    q = np.zeros((size, size))
+    np.add.at(q, (source, target), rate)
+    q[range(1, size), range(size - 1)] += 1e-200
+    for k in range(size - 1, 0, -1):
+        near = slice(max(0, k - band), k)
+        q[near, k] /= q[k, near].sum()
+        q[near, near] += q[near, k, None] * q[k, near]
+    p = np.ones(size)
+    for k in range(1, size):
+        near = slice(max(0, k - band), k)
+        p[k] = p[near] @ q[near, k]
+        if p[k] > 1:
+            p[: k + 1] /= p[k]
+    return (p / p.sum()).reshape(shape)
+
+
+def means_of(p):
+    """Of the counters, for probabilities with the mode on the last axis."""
+    return np.array([(n * p).sum() for n in np.indices(p.shape)[:-1]])
+
+
+def _eye(size):
+    return np.eye(size, dtype=int).astype(object) * Decimal(1)
+
+
+def _inverse(a):
+    both = np.hstack([a, _eye(len(a))])
+    for k in range(len(a)):
+        pivot = k + np.argmax(np.abs(both[k:, k]))
+        both[[k, pivot]] = both[[pivot, k]]
+        row = both[k] / both[k, k]
+        both -= np.outer(both[:, k], row)
+        both[k] = row
+    return both[:, len(a) :]
+
+
+def precise_single_counter(rates, modes, group):
+    """The mean of one counter and the probabilities of the modes, worked to 70 digits.
+
+    ``group`` is at least the threshold and the longest jump. The first mode must recur at 0.
+    """
+    with decimal.localcontext(prec=70):
+        size = group * modes
+        q = np.zeros((2 * size, 3 * size), int).astype(object) * Decimal(1)
+        for k in range(2 * size):
+            for (step, to), rate in rates(*divmod(k, modes)).items():
+                if rate:
+                    q[k, (k // modes + step) * modes + to] += Decimal(rate)
+                    q[k, k] -= Decimal(rate)
+        (ground, entry, _), (down, local, up) = (np.hsplit(half, 3) for half in np.vsplit(q, 2))
+        fall, rise = (_inverse(-local) @ block for block in (down, up))
+        g, climb = fall, rise
+        while np.abs(climb).max() > 1e-60:
+            stay = _inverse(_eye(size) - fall @ rise - rise @ fall)
+            fall, rise = stay @ fall @ fall, stay @ rise @ rise
+            g, climb = g + climb @ fall, climb @ rise
+        sojourn = _inverse(-local - up @ g)
+        watched = ground + entry @ g
+        watched[:, 0] = Decimal(1)
+        first = _inverse(watched)[0]
+        later = _inverse(_eye(size) - up @ sojourn)
+        rest = first @ entry @ sojourn @ later
+        p = (first + rest).reshape(group, modes)
+        mean = group * (rest @ later).sum() + np.arange(group).astype(object) @ p.sum(1)
+        return float(mean / p.sum()), (p.sum(0) / p.sum()).astype(float)
+
+
+def mode_drift(rates, modes, far):
+    """The mean rates at which a single counter rises and falls when it is at ``far``."""
+    q, flows = np.zeros((modes, modes)), np.zeros((modes, 2))
+    for mode in range(modes):
+        for (step, to), rate in rates(far, mode).items():
+            q[mode, to] += rate
+            flows[mode, int(step < 0)] += abs(step) * rate
+    for k in range(modes - 1, 0, -1):
+        q[:k, k] /= q[k, :k].sum()
+        q[:k, :k] += np.outer(q[:k, k], q[k, :k])
+    p = np.ones(modes)
+    for k in range(1, modes):
+        p[k] = p[:k] @ q[:k, k]
+    return p @ flows / p.sum()
