@@ -22,7 +22,7 @@ def _balance(
     d, shape = len(box), (*box, len(labels) or 1)
     states = np.indices(shape).reshape(d + 1, -1)
     slot_shape = (*(c + 1 for c in thresholds), shape[-1])
-    slots = np.ravel_multi_index(tuple(states), slot_shape, mode="clip")
+    slots = np.asarray(np.ravel_multi_index(tuple(states), slot_shape, mode="clip"))
     sources, targets, flows = [], [], []
     for slot, (*cell, mode) in enumerate(np.ndindex(slot_shape)):
         (inside,) = np.nonzero(slots == slot)
