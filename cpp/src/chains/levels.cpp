@@ -146,7 +146,7 @@ LevelVectors eliminate_irreducible(const Levels<WideMatrix>& levels) {
     p[n] = mul(levels[n - 1].up, sojourn_times(std::move(local), row_sums(levels[n].down)));
     local = levels[n - 1].local + mul(p[n], levels[n].down);
   }
-  p[0] = irreducible_stationary(local);
+  p[0] = wide_stationary(local);
   for (Index n = 1; n < count(p); ++n) p[n] = mul(p[n - 1], p[n]);
   Wide mass;
   for (const WideMatrix& row : p) mass += row_sums(row)(0, 0);

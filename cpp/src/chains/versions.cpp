@@ -11,7 +11,7 @@ namespace {
 
 constexpr double kSixDigits = 1e-6;
 constexpr double kTableFloor = 1e-30;
-constexpr double kUnderflow = 1e-290;
+constexpr double kLeastCompared = 1e-290;
 
 // Where nothing can be compared, tails down to here are trusted.
 constexpr double kUncheckedFloor = 1e-15;
@@ -22,7 +22,7 @@ double largest_difference(const Vector& a, const Vector& b, double floor) {
   for (Index i = 0; i < a.size(); ++i) {
     const double size = std::max(std::abs(a[i]), std::abs(b[i]));
     const bool agree = std::abs(a[i] - b[i]) <= kSixDigits * a[i] || a[i] >= kSmallProbability;
-    if (!agree && size >= std::max(floor, kUnderflow)) largest = std::max(largest, size);
+    if (!agree && size >= std::max(floor, kLeastCompared)) largest = std::max(largest, size);
   }
   return largest;
 }
@@ -33,7 +33,7 @@ bool has_few_bits(const Vector& values, double floor) {
   return std::any_of(values.begin(), values.end(), [&](double value) {
     int exponent = 0;
     const double bits = std::ldexp(std::frexp(value, &exponent), 16);
-    return value > std::max(floor, kUnderflow) && value < kSmallProbability &&
+    return value > std::max(floor, kLeastCompared) && value < kSmallProbability &&
            bits == std::round(bits);
   });
 }

@@ -38,7 +38,7 @@ Versions<Result> remembered(Make make) {
 /// The versions that `find` returns, which is called at the first query. There are none if it
 /// fails.
 template <class Result, class Find>
-Versions<Result> deferred(Find find) {
+Versions<Result> deferred(const Find& find) {
   const auto found =
       remembered<Versions<Result>>([find](int /*only*/) -> std::optional<Versions<Result>> {
         try {

@@ -30,11 +30,11 @@ WideMatrix wide_product(const WideMatrix& a, const WideMatrix& b) {
   return c;
 }
 
-WideMatrix row_sums(const WideMatrix& a) {
+WideMatrix wide_row_sums(const WideMatrix& a) {
   return wide_product(a, WideMatrix::Constant(a.cols(), 1, Wide(1)));
 }
 
-WideMatrix sojourn_times(WideMatrix rates, WideMatrix exits) {
+WideMatrix wide_sojourn_times(WideMatrix rates, WideMatrix exits) {
   const Index n = rates.rows();
   for (Index k = 0; k < n; ++k) {
     Wide pivot = exits(k, 0);
@@ -57,12 +57,13 @@ WideMatrix sojourn_times(WideMatrix rates, WideMatrix exits) {
 }
 
 // The time in each other state for each unit of time in the first.
-WideMatrix irreducible_stationary(const WideMatrix& rates) {
+WideMatrix wide_stationary(const WideMatrix& rates) {
   const Index rest = rates.rows() - 1;
   WideMatrix p = WideMatrix::Constant(1, rest + 1, Wide(1));
   const WideMatrix others = rates.bottomRightCorner(rest, rest);
   const WideMatrix back = rates.bottomLeftCorner(rest, 1);
-  p.rightCols(rest) = mul(WideMatrix(rates.topRightCorner(1, rest)), sojourn_times(others, back));
+  p.rightCols(rest) =
+      mul(WideMatrix(rates.topRightCorner(1, rest)), wide_sojourn_times(others, back));
   return p;
 }
 

@@ -55,14 +55,25 @@ Matrix narrowed(const WideMatrix& a);
 
 /// The counterparts of the functions for doubles. A vector is a matrix with one column or row.
 WideMatrix wide_product(const WideMatrix& a, const WideMatrix& b);
-// A template, so that a matrix of doubles is never converted to fit it.
-template <class Block, class = std::enable_if_t<std::is_same_v<Block, WideMatrix>>>
-WideMatrix mul(const Block& a, const Block& b) {
+WideMatrix wide_row_sums(const WideMatrix& a);
+WideMatrix wide_sojourn_times(WideMatrix rates, WideMatrix exits);
+/// A row, up to a factor.
+WideMatrix wide_stationary(const WideMatrix& rates);
+
+// Under the same names, for code that serves both. As templates, they take no matrix of doubles.
+template <class Block>
+using IfWide = std::enable_if_t<std::is_same_v<Block, WideMatrix>, WideMatrix>;
+template <class Block>
+IfWide<Block> mul(const Block& a, const Block& b) {
   return wide_product(a, b);
 }
-WideMatrix row_sums(const WideMatrix& a);
-WideMatrix sojourn_times(WideMatrix rates, WideMatrix exits);
-/// A row, up to a factor.
-WideMatrix irreducible_stationary(const WideMatrix& rates);
+template <class Block>
+IfWide<Block> row_sums(const Block& a) {
+  return wide_row_sums(a);
+}
+template <class Block>
+IfWide<Block> sojourn_times(Block rates, Block exits) {
+  return wide_sojourn_times(std::move(rates), std::move(exits));
+}
 
 }  // namespace qtqbd

@@ -88,7 +88,7 @@ class KrylovSolver final : public ProjectedSolver {
   // Returns whether all fits the budget.
   bool factor(const State& pin, Budget budget) {
     budget.stored -= static_cast<double>(q_.size() * (kRestart + 16));
-    coarse_generator_.emplace(lumped_, q_.bases());
+    coarse_generator_ = std::make_unique<ProjectedGenerator>(lumped_, q_.bases());
     coarse_ =
         direct_solver(*coarse_generator_, coarse_generator_->unknown({pin.n, clusters_[pin.mode]}),
                       false, budget);
@@ -243,7 +243,7 @@ class KrylovSolver final : public ProjectedSolver {
   Vector mix_;  // the share of each slot in its cluster
   std::vector<Index> clusters_, order_;
   std::vector<Index> slots_;  // of each node, in mode 0
-  std::optional<ProjectedGenerator> coarse_generator_;
+  std::unique_ptr<ProjectedGenerator> coarse_generator_;
   std::unique_ptr<ProjectedSolver> coarse_;
   std::vector<Elimination<double>> blocks_;
   std::vector<std::vector<Index>> unknowns_;

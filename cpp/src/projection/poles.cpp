@@ -40,7 +40,7 @@ double tail_weight(double decay) { return std::max(std::sqrt(decay), 1e-4); }
 
 std::vector<Pole> choose_poles(double decay, int round) {
   // A light tail may still begin with a long hump, so the number grows in any case.
-  const auto least = static_cast<Index>(2 * std::pow(1.5, round) + 0.5);
+  const auto least = std::lround(2 * std::pow(1.5, round));
   std::vector<Pole> poles{{decay, 1}};
   if (decay == 0) {
     poles.resize(least);

@@ -8,7 +8,7 @@ namespace qtqbd {
 namespace {
 
 // Below this a value may be only the noise at a state that the chain never comes to.
-constexpr double kNoise = 1e-30;
+constexpr double kUnreachedNoise = 1e-30;
 constexpr Index kFewStates = 16;
 
 // x a, for a matrix of x.size() rows that are stored one after the other.
@@ -128,7 +128,7 @@ struct PreciseSolution {
       const bool absent = last == 0 && !query.at[1].empty() && position(1) != 0;
       p[k] = absent ? 0 : scale * row_product(first, line)[0].high;
       const bool joint = last > 0 && position(0) >= 0 && position(1) >= 0;
-      if (joint && p.size() <= kFewStates && p[k] != 0 && std::abs(p[k]) < kNoise &&
+      if (joint && p.size() <= kFewStates && p[k] != 0 && std::abs(p[k]) < kUnreachedNoise &&
           never_reaches(*table, anchor, {position(0), position(1)}, query.mode)) {
         p[k] = 0;
       }

@@ -51,10 +51,10 @@ double tail_scale(const JointDistribution& pi, int axis, const MoveTable& table)
 // Raises a guess at each decay rate until it fits the tail that it gives.
 DecayRates decay_from_below(const Diagnosis& diagnosis) {
   const MoveTable& table = diagnosis.table;
-  std::vector<double> scales;  // decay / (1 - decay)
+  std::vector<double> scales(table.counters());  // decay / (1 - decay)
   DecayRates rates(table.counters());
   for (int axis = 0; axis < table.counters(); ++axis) {
-    scales.push_back(static_cast<double>(table.tail_reach(axis).span()));
+    scales[axis] = static_cast<double>(table.tail_reach(axis).span());
   }
   for (int attempt = 0; attempt < 24; ++attempt) {
     for (Index axis = 0; axis < count(rates); ++axis)
@@ -106,7 +106,7 @@ class Rounds {
       std::optional<Approximation> found = solve(next);
       if (!found) break;
       round = next;
-      coarse = std::exchange(last, std::move(found));
+      coarse = std::exchange(last, std::make_unique<Approximation>(std::move(*found)));
       if (coarse) {
         const double before = std::exchange(change, last->moments.distance(coarse->moments));
         error = std::max(before < kInfinity && change < before / 100 ? change / 10 : change,
@@ -140,13 +140,13 @@ class Rounds {
   }
 
   double aim;
-  std::optional<Approximation> coarse, last;
+  std::unique_ptr<Approximation> coarse, last;
   int round = 0;  // of `last`
   double error = kInfinity;
 
  private:
   double check() {
-    pi_ = last->distribution();
+    pi_ = std::make_unique<JointDistribution>(last->distribution());
     imbalance_ = sampled_imbalance(table_, *pi_, decay_);
     return imbalance_.relative;
   }
@@ -155,7 +155,7 @@ class Rounds {
   const DecayRates& decay_;
   const Options& options_;
   Report report_;
-  std::optional<JointDistribution> pi_;
+  std::unique_ptr<JointDistribution> pi_;
   Imbalance imbalance_;
 };
 

@@ -21,7 +21,7 @@ constexpr double kQuickElimination = 2e10;
 constexpr double kUnlikelyPin = 1e3;
 
 // The rounding errors of a later round may be this many times those that were measured.
-constexpr double kGrowth = 16;
+constexpr double kRoundingGrowth = 16;
 
 constexpr double kFinestRounding = 1e-31;
 constexpr double kWaryGoal = 1e-22;
@@ -39,8 +39,8 @@ State likely_state(const MoveTable& table, const std::vector<Layout>& layouts, S
     bool plain = true;
     for (Index axis = 0; axis < count(layouts); ++axis)
       plain = plain && state.n[axis] < layouts[axis].plain();
-    if (plain && (times[{state.n, state.mode}] += 1 / total) > times[{best.n, best.mode}])
-      best = state;
+    if (plain) times[{state.n, state.mode}] += 1 / total;
+    if (plain && times[{state.n, state.mode}] > times[{best.n, best.mode}]) best = state;
     double left = (draws(step, 0) / std::sqrt(12.0) + 0.5) * total;
     const Move* move = table[state].data();
     for (; move != &table[state].back() && left > move->rate; ++move) left -= move->rate;
@@ -259,8 +259,8 @@ std::optional<Approximation> StationarySolver::solve(int round, double goal, con
     const double needed = std::max({goal, round > 1 ? std::pow(round_accuracy(round), 2) : 0,
                                     iterative_ && !precise_ ? 1e-15 : 0});
     const bool wary = stiff_ && !extended_ && !iterative_;
-    if (!stiff_ && !iterative_ && kGrowth * unrefined_ < needed) {
-      found->rounding = kGrowth * unrefined_;
+    if (!stiff_ && !iterative_ && kRoundingGrowth * unrefined_ < needed) {
+      found->rounding = kRoundingGrowth * unrefined_;
       break;
     }
     unrefined_ = refine(q, *solver, wary ? std::min(needed, kWaryGoal) : needed, wary, x, *found);

@@ -75,7 +75,7 @@ bool vanishes(const QT& p, Index times) {
 
 // P, changed by about as much as truncation may change it.
 QT shaken(const QT& p, double amount) {
-  const QT scaled = (1 + amount) * p;
+  QT scaled = (1 + amount) * p;
   if (p.rank() == 0) return scaled;
   const Matrix u = probe_for(QT::from_parts({}, p.v(), p.u())).decaying.topRows(p.u().rows());
   const Matrix v = probe_for(p).decaying.topRows(p.v().rows());

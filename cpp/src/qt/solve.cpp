@@ -20,7 +20,7 @@ constexpr double kSlack = 32;
 // An answer that is further off than this is worth a warning, whatever the condition number.
 constexpr double kUseless = 1e-2;
 
-constexpr int kMaxSteps = 8;
+constexpr int kMostRefinements = 8;
 
 // The terms of an inverse, and the cut that suits its condition.
 struct Inverse {
@@ -90,7 +90,7 @@ QT refined(const QT& a, const QT& x, const QT& b, QT y, Truncation cut, double t
     return r;
   };
   Columns residual = residual_of(y);
-  for (int step = 0; step < kMaxSteps; ++step) {
+  for (int step = 0; step < kMostRefinements; ++step) {
     const double size = column_length(residual);
     if (size <= kSlack * cut.tol * a.magnitude() * y.magnitude()) {
       if (size <= kUseless * b.magnitude()) return y;
@@ -122,7 +122,7 @@ QT refined(const QT& a, const QT& x, const QT& b, QT y, Truncation cut, double t
 double refine(const QT& a, const QT& x, const Columns& b, Columns& y, double tol) {
   const Index rows = y.decaying.rows();
   double error = kInfinity;
-  for (int step = 0; step < kMaxSteps; ++step) {
+  for (int step = 0; step < kMostRefinements; ++step) {
     Columns residual = misfit(b, a, y);
     if (!a.has_limit()) residual.constant.setZero();
     const Columns update = times(x, residual);

@@ -16,8 +16,8 @@ constexpr Index kFftCost = 32;
 constexpr Index kWorkPerCheck = Index{1} << 14;
 
 // y[i] += c[d] x[i - d], one diagonal at a time.
-QTQBD_VECTORIZED void add_diagonals(const Laurent& c, const double* x, Index cols, double* y,
-                                    Index rows) {
+QTQBD_VECTORIZED void add_by_diagonals(const Laurent& c, const double* x, Index cols, double* y,
+                                       Index rows) {
   for (Index d = c.high(); d >= c.low(); --d) {
     if (c[d] == 0) continue;
     const Index first = std::max<Index>(0, d);
@@ -26,8 +26,8 @@ QTQBD_VECTORIZED void add_diagonals(const Laurent& c, const double* x, Index col
 }
 
 // The same, one column at a time.
-QTQBD_VECTORIZED void add_columns(const Laurent& c, const double* x, Index cols, double* y,
-                                  Index rows) {
+QTQBD_VECTORIZED void add_by_columns(const Laurent& c, const double* x, Index cols, double* y,
+                                     Index rows) {
   for (Index j = 0; j < cols; ++j) {
     const Index first = std::max<Index>(0, j + c.low());
     const Index size = std::min(rows, j + c.high() + 1) - first;
@@ -97,7 +97,7 @@ void Toeplitz::multiply(const View& x, MatrixRef y, bool upside_down) {
 void Toeplitz::multiply_directly(const double* x, double* y) const {
   std::fill_n(y, rows_, 0.0);
   const bool by_columns = cols_ < column_.size() && cols_ <= 4 * kFftCost;
-  (by_columns ? add_columns : add_diagonals)(column_, x, cols_, y, rows_);
+  (by_columns ? add_by_columns : add_by_diagonals)(column_, x, cols_, y, rows_);
 }
 
 Matrix toeplitz_times(const Strip& a, const Matrix& x) {

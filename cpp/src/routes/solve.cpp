@@ -14,8 +14,8 @@ namespace {
 // Without a `tol`: the accuracy that needs no second opinion, that which needs no warning, and that
 // below which there is no answer.
 constexpr double kGood = 1e-11;
-constexpr double kWarn = 1e-7;
-constexpr double kUseless = 1e-3;
+constexpr double kUsual = 1e-7;
+constexpr double kNoAnswer = 1e-3;
 
 // Past this decay over one longest jump, the QT route is too slow to be chosen unasked.
 constexpr double kSlowForQt = 0.995;
@@ -97,7 +97,7 @@ constexpr std::array<Route, 3> kRoutes{{
        return m == Method::kQt || (m == Method::kAuto && p.best_for_qt());
      },
      by_qt, 0, nullptr},
-    {[](const Problem& /*p*/, Method m) { return m != Method::kQt; }, by_projection, kWarn,
+    {[](const Problem& /*p*/, Method m) { return m != Method::kQt; }, by_projection, kUsual,
      nullptr},
     {[](const Problem& p, Method m) {
        return m == Method::kAuto && p.quick_for_qt() && !p.best_for_qt();
@@ -135,7 +135,8 @@ std::array<double, 2> observed_rates(const JointDistribution& pi) {
           observed_decay_rate(rough_marginal(pair, 1), 1e-9, 1e-13)};
 }
 
-JointDistribution solve_table(const MoveTable& table, Options options, const std::string& subject) {
+JointDistribution solve_table(const MoveTable& table, const Options& options,
+                              const std::string& subject) {
   const Method method = options.method == "auto" ? Method::kAuto
                         : options.method == "qt" ? Method::kQt
                                                  : Method::kProjection;
@@ -154,7 +155,7 @@ JointDistribution solve_table(const MoveTable& table, Options options, const std
                  {Option::kTol, Option::kMaxIter, Option::kCallback});
 
   const Problem problem(table);
-  if (!(4 * problem.sensitivity < kUseless)) throw LimitError(problem.heavy_load());
+  if (!(4 * problem.sensitivity < kNoAnswer)) throw LimitError(problem.heavy_load());
   JointDistribution pi = best_answer(problem, method, options);
   Quality& quality = pi.quality;
   const DecayRates& decay = problem.decay.rates;
@@ -163,13 +164,13 @@ JointDistribution solve_table(const MoveTable& table, Options options, const std
     quality.decay_rates = observed_rates(pi);
     quality.report.notes.emplace_back("the decay rates are read from the tails, not exact");
   }
-  if (quality.error_estimate > options.tol.value_or(kWarn)) {
+  if (quality.error_estimate > options.tol.value_or(kUsual)) {
     const bool heavy =
         quality.error_estimate < 400 * problem.sensitivity && problem.sensitivity > 1e-14;
     const std::string finding =
         text(heavy ? problem.heavy_load() : "the solver did not reach tol",
              ": the means may be off by a fraction of ", quality.error_estimate);
-    if (quality.error_estimate > std::max(kUseless, options.tol.value_or(0)))
+    if (quality.error_estimate > std::max(kNoAnswer, options.tol.value_or(0)))
       throw ConvergenceError(finding);
     quality.report.warnings.push_back(finding);
   }

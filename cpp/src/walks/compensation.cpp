@@ -26,7 +26,7 @@ constexpr int kPasses = 8;
 
 // Without a `tol` an error above the first draws a warning. Above the second there is no answer.
 constexpr double kWarn = 1e-7;
-constexpr double kUseless = 1e-3;
+constexpr double kUselessSeries = 1e-3;
 
 void require_compensable(const Walk& walk) {
   const std::string refusal = "method \"compensation\" does not apply: ";
@@ -229,11 +229,11 @@ double error_of_means(const Fit& errors, double mass, const Vector& means) {
 }
 
 void judge_error(double error, bool heavy, const Options& options, Report& report) {
-  if (error <= std::min(kUseless, options.tol.value_or(kWarn))) return;
+  if (error <= std::min(kUselessSeries, options.tol.value_or(kWarn))) return;
   const std::string finding =
       text(heavy ? "the load is too near 1" : "the compensation series keep too few digits",
            " for the accuracy wanted: the means may be off by a fraction of ", error);
-  if (!(error < kUseless)) throw LimitError(finding);
+  if (!(error < kUselessSeries)) throw LimitError(finding);
   report.warnings.push_back(finding);
 }
 
@@ -283,7 +283,7 @@ Distribution Compensation::solve_series(const Walk& walk, const Options& options
   const DecayRates rates = exact_decay_rates(table).value_or(DecayRates{1, 1});
   const std::array decay{rates[0], rates[1]};
   const double rounding = 4 * OrientedWalk{table, 0, decay}.rounding_error();
-  if (!(rounding < kUseless)) throw LimitError("the load is too near 1 for this method");
+  if (!(rounding < kUselessSeries)) throw LimitError("the load is too near 1 for this method");
   const std::vector<ProductSeries> all = product_series(table, decay);
   const auto [fit, errors] = solve_square(table, choose_square(all));
   corner_ = fit.side;

@@ -18,7 +18,7 @@ QT plus_outer(const QT& a, const Matrix& u, const Vector& v) {
 
 }  // namespace
 
-LevelVectors solve_weighted(const WeightedChain& chain, const Options& options, Report& report) {
+QtLevels solve_weighted(const WeightedChain& chain, const Options& options, Report& report) {
   QtAlgebra algebra(options);
   Level<QT> level = chain.level(chain.threshold);
   const auto product = [&](const QT& a, const QT& b) {
@@ -35,7 +35,7 @@ LevelVectors solve_weighted(const WeightedChain& chain, const Options& options, 
                           options, report);
   report.shift = "right";
 
-  LevelVectors found;
+  QtLevels found;
   std::vector<QT> ratios;  // from the threshold down
   for (Index n = chain.threshold; n > chain.base; --n) {
     const QT sojourn = algebra.sojourn(k);

@@ -16,12 +16,12 @@ struct WeightedChain {
 };
 
 /// Levels 0 to `threshold`, up to a common factor. Each later one is the one before it times R.
-struct LevelVectors {
+struct QtLevels {
   std::vector<Vector> levels;
   QT R;
   double stiffness = 0;  ///< the largest norm of an inverse that was needed
 };
 
-LevelVectors solve_weighted(const WeightedChain& chain, const Options& options, Report& report);
+QtLevels solve_weighted(const WeightedChain& chain, const Options& options, Report& report);
 
 }  // namespace qtqbd

@@ -98,7 +98,8 @@ class Axis {
       };
       double outer = bound;
       int before = side(outer);
-      for (double inner = bound * bound; inner > 0; inner *= inner) {
+      for (int power = 1; std::pow(bound, std::exp2(power)) > 0; ++power) {
+        const double inner = std::pow(bound, std::exp2(power));
         const int now = side(inner);
         if (now == 0) continue;
         if (now == -before) {

@@ -64,7 +64,7 @@ Distribution solve_by_qt(const OrientedWalk& walk, const Options& options) {
   const Vector ones = weights.ones();
   const Index c = table.threshold(0);
   Report report;
-  const LevelVectors found =
+  const QtLevels found =
       solve_weighted({[&](Index n1) { return weighted_level(table, n1, weights); }, walk.base, c,
                       ones, ones / ones.squaredNorm()},
                      settings, report);
