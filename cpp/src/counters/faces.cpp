@@ -130,8 +130,8 @@ class FaceChain {
     Excursion& sum = excursions_[i];
     if (descent_) {
       const Index last_level = size_ - plane_.phases();
-      for (Index k = 0; k < plane_.phases(); ++k)
-        link(i, last_level + k, rate * descent_->g(phase, k));
+      const Matrix& g = descent_->g;
+      for (Index k = 0; k < plane_.phases(); ++k) link(i, last_level + k, rate * g(phase, k));
       sum.time += rate * totals_(phase, 0);
       // An error of one unit in R shows in the totals about as often as there are levels.
       sum.along.add(
