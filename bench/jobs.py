@@ -50,6 +50,11 @@ def process_truncation(
     return Job(lambda: box_means(process, box), known.error)
 
 
+def simulation(counters: int, load: float) -> Job:
+    run = partial(processes.simulated_stations, counters, load, 100_000)
+    return Job(run, processes.equal_stations(counters, load).error)
+
+
 def qt_equation(problem: Problem) -> Job:
     """G and R, in the orientation that makes them quasi-Toeplitz. The error is G's residual."""
 
@@ -150,6 +155,14 @@ def all_jobs() -> dict[str, Callable[[], Job]]:
     for phases, box in ((2, [110, 120]), (20, [80, 110])):
         peer = partial(process_truncation, box, processes.erlang_tandem, phases)
         jobs[f"erlang/{phases}/box"] = peer
+    jobs["fork-join"] = partial(process_solve, processes.equal_tasks, 3, 0.7)
+    jobs["fork-join/box"] = partial(process_truncation, [65] * 3, processes.equal_tasks, 3, 0.7)
+    jobs["series"] = partial(process_solve, processes.equal_stations, 3, 0.95)
+    jobs["series/ciw"] = partial(simulation, 3, 0.95)
+    for counters, load in ((3, 0.95), (4, 0.9), (5, 0.8), (6, 0.8)):
+        jobs[f"priority/{counters}"] = partial(
+            process_solve, processes.priority_classes, counters, load
+        )
     for count, m in ((3, 4), (3, 16), (3, 128), (3, 512), (20, 16), (200, 4)):
         for solver in ("qtqbd", "BuTools", "SMCSolver"):
             jobs[f"{solver}/{count}x{m}"] = partial(chain_equation, count, m, solver)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtqbd import QBD, Process
-from queues import Steps, bursty_tandem
+from queues import Steps, bursty_tandem, fork_join, preemptive, series
 
 
 class Known(NamedTuple):
@@ -35,3 +35,44 @@ def erlang_tandem(phases: int) -> Known:
 
     first = 0.8 + 1.6 * (1 + 1 / phases)
     return Known(lambda: Process(rates, (1, 1), phases), lambda means: abs(means[0] / first - 1))
+
+
+def _with_means(rates: Callable[..., Steps], exact: Any) -> Known:
+    return Known(
+        lambda: Process(rates, [1] * len(exact)), lambda means: np.abs(means / exact - 1).max()
+    )
+
+
+def equal_tasks(counters: int, load: float) -> Known:
+    return _with_means(fork_join(load, [1.0] * counters), np.full(counters, load / (1 - load)))
+
+
+def equal_stations(counters: int, load: float) -> Known:
+    return _with_means(series(load, [1.0] * counters), np.full(counters, load / (1 - load)))
+
+
+def priority_classes(counters: int, load: float) -> Known:
+    """With one rate of service, the first classes together are an M/M/1 queue."""
+    loads = np.linspace(0, load, counters + 1)
+    rates = preemptive([load / counters] * counters, [1.0] * counters)
+    return _with_means(rates, np.diff(loads / (1 - loads)))
+
+
+def simulated_stations(counters: int, load: float, jobs: int) -> Any:
+    """The means of `equal_stations` by Ciw and Little's law, after a tenth of the time."""
+    import ciw
+
+    ciw.seed(0)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(load), *[None] * (counters - 1)],
+        service_distributions=[ciw.dists.Exponential(1.0) for _ in range(counters)],
+        number_of_servers=[1] * counters,
+        routing=np.eye(counters, k=1).tolist(),
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_time(jobs / load)
+    stays: list[list[float]] = [[] for _ in range(counters)]
+    for visit in simulation.get_all_records():
+        if visit.arrival_date > jobs / load / 10:
+            stays[visit.node - 1].append(visit.exit_date - visit.arrival_date)
+    return load * np.array(list(map(np.mean, stays)))

@@ -1,4 +1,4 @@
-"""Prints one table from one run: each job beside its peer. It takes about five minutes."""
+"""Prints one table from one run: each job beside its peer. It takes about ten minutes."""
 
 import platform
 import subprocess
@@ -31,6 +31,11 @@ def comparisons() -> Iterator[Comparison]:
         title = f"Erlang tandem, {m} modes"
         yield Comparison(title, [f"erlang/{m}"], "truncation", [f"erlang/{m}/box"])
     yield Comparison("Erlang tandem, 200 modes", ["erlang/200"], "itself at 20", ["erlang/20"])
+    yield Comparison("Fork-join of 3, load 0.7", ["fork-join"], "truncation", ["fork-join/box"])
+    yield Comparison("3 stations in series, load 0.95", ["series"], "Ciw", ["series/ciw"])
+    for counters, load in ((3, 0.95), (4, 0.9), (5, 0.8), (6, 0.8)):
+        title, job = f"{counters} priority classes, load {load}", f"priority/{counters}"
+        yield Comparison(title, [job], "truncation of 2 queues", ["truncation@0.95"])
     for m in (4, 16, 128, 512):
         for peer in ("BuTools", "SMCSolver"):
             yield Comparison(f"G and R, {m} phases", [f"qtqbd/3x{m}"], peer, [f"{peer}/3x{m}"])

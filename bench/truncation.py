@@ -38,11 +38,22 @@ def _balance(
 
 
 def _means(balance: Any, box: Sequence[int]) -> Array:
-    # A symmetric ordering without pivoting is SuperLU's fastest safe setting for an M-matrix.
-    lu = scipy.sparse.linalg.splu(
-        balance[1:, 1:], "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
-    p = np.append(1, lu.solve(-balance[1:, :1].toarray())).reshape(*box, -1).sum(-1)
+    """By sparse LU for two counters. For more that takes minutes, and BiCGSTAB is used."""
+    inner, right = balance[1:, 1:], -balance[1:, :1].toarray().ravel()
+    if len(box) <= 2:
+        # A symmetric ordering without pivoting is SuperLU's fastest safe setting for an M-matrix.
+        options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        rest = scipy.sparse.linalg.splu(inner, "MMD_AT_PLUS_A", **options).solve(right)
+    else:
+        jacobi = scipy.sparse.diags_array(1 / inner.diagonal())
+        rest, inner = 0 * right, inner.tocsr()
+        for _ in range(2):
+            misfit = right - inner @ rest
+            size = np.linalg.norm(misfit)
+            rest += (
+                size * scipy.sparse.linalg.bicgstab(inner, misfit / size, rtol=1e-7, M=jacobi)[0]
+            )
+    p = np.append(1, rest).reshape(*box, -1).sum(-1)
     return np.array([(n * p).sum() for n in np.indices(box)]) / float(p.sum())
 
 

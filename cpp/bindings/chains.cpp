@@ -61,7 +61,7 @@ void bind_distributions(py::module_& m) {
       .def("link_tails",
            py::overload_cast<Distribution&, const Process&, std::optional<double>>(&link_tails))
       .def("doubt_tails",
-           [](Distribution& pi) { pi.versions = [](int /*version*/) { return nullptr; }; });
+           [](Distribution& pi) { pi.versions.get = [](int /*version*/) { return nullptr; }; });
 }
 
 template <class Chain>

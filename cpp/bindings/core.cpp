@@ -35,6 +35,7 @@ void bind_options(py::module_& m) {
       .def_readwrite("max_iter", &Options::max_iter)
       .def_readwrite("extended", &Options::extended)
       .def_readwrite("general", &Options::general)
+      .def_readwrite("max_memory", &Options::max_memory)
       .def_readwrite("repair", &Options::repair)
       .def_property("max_band", nullptr, [](Options& o, Index band) { o.limits.band = band; })
       .def_property("max_rank", nullptr, [](Options& o, Index rank) { o.limits.rank = rank; })

@@ -78,24 +78,43 @@ Modes modes_named(const py::tuple& labels) {
 
 void bind_joint(py::module_& m) {
   using Joint = JointDistribution;
+  using GridCall =
+      std::function<std::pair<std::vector<Index>, Vector>(const std::vector<Vector>&, Index)>;
   py::class_<Joint>(m, "JointDistribution")
       .def(py::init<std::vector<Sequence>, Matrix>(), Compute())
       .def("counters", &Joint::counters)
       .def("modes", &Joint::modes)
       .def("factor", &Joint::factor)
       .def("core", &Joint::core)
-      .def("pair", &Joint::pair, Compute())
+      .def("points", &Joint::points, Compute())
+      .def("grid", &Joint::grid, Compute())
+      .def("box", &Joint::box, Compute())
       .def("mode_pmf", &Joint::mode_pmf)
       .def("mean", &Joint::mean)
       .def("cov", &Joint::cov)
-      .def("marginal", &Joint::marginal, Compute())
+      .def("marginal", py::overload_cast<int>(&Joint::marginal, py::const_), Compute())
+      .def("joint_marginal",
+           py::overload_cast<const std::vector<int>&>(&Joint::marginal, py::const_), Compute())
       .def("total", &Joint::total, Compute())
       .def("decay_rates", &Joint::decay_rates, Compute())
-      .def("expect", &Joint::expect_on_grids, Compute())
+      .def(
+          "expect",
+          [](const Joint& pi, const GridCall& f) {
+            return pi.expect_on_grids([&](const std::vector<Vector>& values, Index mode) {
+              auto [shape, flat] = f(values, mode);
+              return Joint::GridValues{std::move(shape), std::move(flat)};
+            });
+          },
+          Compute())
       .def("report", [](const Joint& pi) { return to_dict(pi.quality.report); })
-      .def("quality", [](const Joint& pi) { return to_tuple(pi.quality); })
-      .def("set_decay_rates",
-           [](Joint& pi, std::array<double, 2> rates) { pi.quality.decay_rates = rates; })
+      .def("quality",
+           [](const Joint& pi) {
+             return py::make_tuple(pi.quality.residual, pi.quality.error_estimate,
+                                   py::tuple(py::cast(pi.decay_rates())),
+                                   pi.quality.report.warnings);
+           })
+      .def("set_decay_rates", &Joint::set_decay_rates)
+      .def("set_error_estimate", [](Joint& pi, double error) { pi.quality.error_estimate = error; })
       .def("link_tails",
            py::overload_cast<Joint&, const Process&, std::optional<double>>(&link_tails));
 }
@@ -132,8 +151,9 @@ void bind_counters(py::module_& m) {
       .def(
           "stability",
           [](const Process& process) {
-            Stability found = stability(process);
-            return std::pair(found.stable, std::move(found.reason));
+            ProcessStability found = stability(process);
+            return std::pair(found.decided ? std::optional(found.stable) : std::nullopt,
+                             std::move(found.reason));
           },
           Compute())
       .def("decay_rates", py::overload_cast<const Process&>(&decay_rates), Compute())

@@ -99,6 +99,8 @@ class Events:
 
         to, rate = self._mode(table.get("to")), self._rate(table["rate"])
         modes = table.get("mode")
+        if modes == []:
+            raise InvalidModelError("the list of its modes is empty; leave mode out for all")
         if modes is None:
             modes = list(self._labels) or [None]
         for mode in modes if isinstance(modes, list) else [modes]:

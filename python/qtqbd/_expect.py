@@ -1,18 +1,22 @@
 """Calling a user's function of the state on whole grids, with the results of single calls."""
 
+import itertools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._convert import Array, as_matrix, as_real
+from ._convert import Array, as_array, as_real
 from ._modes import Labels
 from .errors import InvalidModelError
 
 # Python counts True as 1 in these, where NumPy takes "or", refuses, or uses tiny integers.
 _ARITHMETIC = {np.add, np.subtract, np.negative, np.positive, np.power, np.floor_divide, np.mod}
 _CHECKED_STATES = 12
+_STRIDES = (0.618034, 0.414214, 0.732051, 0.236068, 0.645751, 0.316625)
+
+OnGrid: TypeAlias = Callable[[Sequence[Array], int], Array]
 
 
 class _Counts(np.ndarray[Any, Any]):
@@ -49,15 +53,15 @@ class GridFunction:
     A state where it raises gets NaN, since the sum may turn out not to need it.
     """
 
-    def __init__(self, f: Callable[..., Any], counters: int, modes: Labels = ()) -> None:
+    def __init__(self, f: Callable[..., Any], modes: Labels = ()) -> None:
         if not callable(f):
             raise InvalidModelError(f"f must be a function of the state, not {f!r:.60}")
-        self._given, self._counters, self._modes = f, counters, modes
+        self._given, self._modes = f, modes
         self._mode: Labels = ()
         self._takes_arrays = True
         self._failure: Exception | None = None
 
-    def mean(self, summation: Callable[[Callable[..., Array]], float]) -> float:
+    def mean(self, summation: Callable[[OnGrid], float]) -> float:
         """What ``summation`` makes of this function. If it needs a value, f's own error shows."""
         try:
             return summation(self._on_grid)
@@ -66,12 +70,9 @@ class GridFunction:
                 raise
         raise self._failure
 
-    def _f(self, n1: Any, n2: Any) -> Any:
-        return self._given(*(n1, n2)[: self._counters], *self._mode)
-
-    def _single(self, n1: float, n2: float) -> float:
+    def _single(self, counters: Sequence[int]) -> float:
         try:
-            value = self._f(int(n1), int(n2))
+            value = self._given(*counters, *self._mode)
             return float(value) if isinstance(value, int) else as_real(value, "the value of f")
         except OverflowError:
             return math.inf
@@ -79,39 +80,42 @@ class GridFunction:
             self._failure = self._failure or error
             return math.nan
 
-    def _whole(self, n1: Array, n2: Array) -> Array | None:
+    def _whole(self, counters: Sequence[Array]) -> Array | None:
         seen: set[str] = set()
+        shape = tuple(map(len, counters))
         try:
-            given = np.asarray(
-                self._f(_counts(n1[:, None].copy(), seen), _counts(n2[None, :].copy(), seen))
-            )
-            grid = np.broadcast_to(given, (len(n1), len(n2)))
-            of_mode_alone = given.ndim == 0 and self._modes and not seen
-            whole = given.ndim == 2 or of_mode_alone
-            values = as_matrix(given, "the value of f") if whole else None
+            lines = (_counts(line.copy(), seen) for line in np.ix_(*counters))
+            given = np.asarray(self._given(*lines, *self._mode))
+            grid = np.broadcast_to(given, shape)
+            values = None
+            if given.ndim == len(shape) or (given.ndim == 0 and self._modes and not seen):
+                values = as_array(given, "the value of f").reshape(given.shape or [1] * len(shape))
         except Exception:
             return None
         if "not" in seen:  # ~ is meant as "not", which it is only for arrays
             return values
         mixes_states = not seen <= {"__call__"}
         for k in range(_CHECKED_STATES):
-            # The four first states, the last, and others in steps of irrational fractions.
-            i = (k // 2 if k < 4 else -1 if k == 4 else int(k * 0.618034 * len(n1))) % len(n1)
-            j = (k % 2 if k < 4 else -1 if k == 4 else int(k * 0.414214 * len(n2))) % len(n2)
-            single = self._single(n1[i], n2[j])
+            # Four of the first states, the last, and others in steps of irrational fractions.
+            index = tuple(
+                (k >> axis % 2 & 1 if k < 4 else -1 if k == 4 else int(k * _STRIDES[axis] * size))
+                % size
+                for axis, size in enumerate(shape)
+            )
+            single = self._single([int(n[i]) for n, i in zip(counters, index, strict=True)])
             if math.isfinite(single) and (
-                mixes_states or not math.isclose(single, grid[i, j], rel_tol=1e-12)
+                mixes_states or not math.isclose(single, grid[index], rel_tol=1e-12)
             ):
                 self._takes_arrays = False
                 return None
         return values
 
-    def _on_grid(self, n1: Array, n2: Array, mode: int = 0) -> Array:
+    def _on_grid(self, counters: Sequence[Array], mode: int) -> Array:
         self._mode = self._modes[mode : mode + 1]
-        n2 = n2[:1] if self._counters == 1 else n2
         with np.errstate(all="ignore"):
-            values = self._whole(n1, n2) if self._takes_arrays else None
+            values = self._whole(counters) if self._takes_arrays else None
             self._failure = None
             if values is not None:
                 return values
-            return np.array([[self._single(i, j) for j in n2.tolist()] for i in n1.tolist()])
+            states = itertools.product(*(map(int, n.tolist()) for n in counters))
+            return np.reshape(list(map(self._single, states)), [len(n) for n in counters])

@@ -1,7 +1,7 @@
 """Stationary distributions on one and two counters."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
@@ -92,28 +92,32 @@ def _without_repeats(values: Array) -> Array:
     return values
 
 
-def pair_pmf(core: _core.Distribution, n1: ArrayLike, n2: ArrayLike) -> Any:
-    """The probabilities of n1 and n2, which broadcast. A grid is computed as one."""
-    first, second = as_array(n1, "n1"), as_array(n2, "n2")
+def broadcast_pmf(
+    counters: Sequence[ArrayLike],
+    on_grid: Callable[[list[Array]], Array],
+    at_points: Callable[[list[Array]], Array],
+) -> Any:
+    """The probabilities of counters that broadcast. A grid is computed as one."""
+    arrays = [as_array(n, f"n{k}") for k, n in enumerate(counters, 1)]
     try:
-        shape = np.broadcast_shapes(first.shape, second.shape)
+        shape = np.broadcast_shapes(*(x.shape for x in arrays))
     except ValueError:
-        shapes = f"{first.shape} and {second.shape}"
+        shapes = " and ".join(str(x.shape) for x in arrays)
         raise InvalidModelError(f"the shapes {shapes} do not broadcast") from None
     if len(shape) > 1 and math.prod(shape) > 16:
-        a, b = (
-            _without_repeats(np.broadcast_to(x, (1,) * (len(shape) - x.ndim) + x.shape))
-            for x in (first, second)
-        )
-        if a.size * b.size == math.prod(shape) > 0 and np.broadcast(a, b).shape == shape:
-            # Each axis belongs to one of the two: put it beside the other's axis of length 1.
-            grid = core.grid(a.ravel(), b.ravel()).reshape(a.shape + b.shape)
-            pairs = np.arange(grid.ndim).reshape(2, -1).T.ravel()
-            return grid.transpose(pairs).reshape(shape)
+        lines = [
+            _without_repeats(x.reshape((1,) * (len(shape) - x.ndim) + x.shape)) for x in arrays
+        ]
+        sizes = [x.size for x in lines]
+        if math.prod(sizes) == math.prod(shape) and np.broadcast(*lines).shape == shape:
+            # Each axis of the query belongs to one counter, unless its length is 1.
+            axes = [k for x in lines for k, size in enumerate(x.shape) if size > 1]
+            grid = on_grid([x.ravel() for x in lines]).reshape(sizes, order="F")
+            return grid.reshape([shape[k] for k in axes]).transpose(np.argsort(axes)).reshape(shape)
     if math.prod(shape) > MAX_ENTRIES:
         raise LimitError(f"a query of shape {shape} is past the limit of 2**28 entries")
-    first, second = np.broadcast_arrays(first, second)
-    return _shaped(core.pmf(first.ravel(), second.ravel()), first)
+    full = np.broadcast_arrays(*arrays)
+    return _shaped(at_points([x.ravel() for x in full]), full[0])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -124,7 +128,7 @@ class Solution(Result):
     residual: float
     error_estimate: float
     report: Report
-    _known_decay_rates: tuple[float, float] | None
+    _known_decay_rates: tuple[float, ...] | None
 
     @classmethod
     def _wrap(cls, core: Any, source: tuple[Any, float | None] | None = None) -> Self:
@@ -165,7 +169,7 @@ class Solution(Result):
     def _derived(self, core: _core.Marginal, *query: Any) -> Marginal:
         """The marginal that this query gives. It keeps the query, for its far tail once stored."""
         marginal = Marginal(core)
-        if vars(self).get("_source"):
+        if vars(self).get("_source") or "_origin" in vars(self):
             vars(marginal)["_source"] = (self, *query)
         return marginal
 
@@ -215,7 +219,7 @@ class Solution(Result):
         if "factors" in state:
             core = state["_core"] = self._assemble(state)
             if state["_known_decay_rates"]:
-                core.set_decay_rates(state["_known_decay_rates"])
+                core.set_decay_rates(state["_known_decay_rates"][: core.counters()])
             if "source" in state:
                 listed, thresholds, tol = state.pop("source")
                 numbers = tuple(range(len(state.get("modes", ()))))
@@ -245,7 +249,7 @@ class Distribution(Solution):
 
     def pmf(self, n1: ArrayLike, n2: ArrayLike) -> Any:
         """P(n1, n2). The arguments broadcast against each other."""
-        return pair_pmf(self._core, n1, n2)
+        return broadcast_pmf((n1, n2), lambda n: self._core.grid(*n), lambda n: self._core.pmf(*n))
 
     def box(self, rows: int, cols: int) -> Array:
         """The probabilities of all n1 < rows and n2 < cols."""
@@ -262,7 +266,7 @@ class Distribution(Solution):
         ConvergenceError, InvalidModelError
             If the sum does not settle within the range of double precision, or f is not finite.
         """
-        return GridFunction(f, 2).mean(self._core.expect)
+        return GridFunction(f).mean(lambda on_grid: self._core.expect(lambda *n: on_grid(n, 0)))
 
     def _parts(self) -> dict[str, Any]:
         return {"factors": [self._core.factor(axis).parts() for axis in (0, 1)]}

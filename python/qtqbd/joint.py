@@ -1,17 +1,17 @@
 """The stationary distribution of a process."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
 from ._convert import Array, as_integer
-from ._expect import GridFunction
+from ._expect import GridFunction, OnGrid
 from ._modes import Labels, mode_number
-from .distribution import Solution, pair_pmf
+from .distribution import Marginal, Solution, broadcast_pmf
 from .errors import InvalidModelError
 
 
@@ -30,23 +30,43 @@ class ProcessDistribution(Solution):
     _core: _core.JointDistribution
     modes: Labels
 
-    def _pair(self, given: tuple[Any, ...], mode: Hashable) -> Any:
+    def _mode(self, given: tuple[Any, ...], mode: Hashable) -> int | None:
         counters = self._core.counters()
         if len(given) != counters:
             raise InvalidModelError(
                 f"give one argument for each counter, which is {counters}, and a mode as mode="
             )
-        return self._core.pair(None if mode is None else mode_number(self.modes, mode))
+        return None if mode is None else mode_number(self.modes, mode)
 
     def pmf(self, *counters: ArrayLike, mode: Hashable = None) -> Any:
         """The probability of these counters in one mode, or else in any. They broadcast."""
-        pair = self._pair(counters, mode)
-        return pair_pmf(pair, counters[0], counters[1] if len(counters) > 1 else 0)
+        number = self._mode(counters, mode)
+        return broadcast_pmf(
+            counters, lambda n: self._core.grid(n, number), lambda n: self._core.points(n, number)
+        )
 
     def box(self, *sizes: int, mode: Hashable = None) -> Array:
         """The probabilities of all counters below these sizes, in one mode or else in any."""
         shape = [as_integer(size, "a size") for size in sizes]
-        return np.reshape(self._pair(sizes, mode).box(*(*shape, 1)[:2]), shape)
+        return np.reshape(self._core.box(shape, self._mode(sizes, mode)), shape, order="F")
+
+    @overload
+    def marginal(self, axis: int) -> Marginal: ...
+    @overload
+    def marginal(self, axis: Sequence[int]) -> "ProcessDistribution": ...
+    def marginal(self, axis: int | Sequence[int]) -> "Marginal | ProcessDistribution":
+        """The distribution of one counter, where n1 is axis 0, or the joint one of several.
+
+        ``marginal((2, 0))`` is that of (n3, n1), summed over the modes.
+        """
+        if not isinstance(axis, tuple | list):
+            return super().marginal(axis)  # type: ignore[arg-type]
+        axes = [max(-(2**30), min(as_integer(k, "an axis"), 2**30)) for k in axis]
+        core = self._core.joint_marginal(axes)
+        rates = tuple(self.decay_rates[axes].tolist())
+        pi = ProcessDistribution(core, self.residual, self.error_estimate, self.report, rates, ())
+        vars(pi)["_origin"] = (self, axes)  # for its far tail, once it is stored
+        return pi
 
     def mode_pmf(self) -> Array:
         """The probability of each mode, in the order of ``modes``."""
@@ -54,8 +74,16 @@ class ProcessDistribution(Solution):
 
     def expect(self, f: Callable[..., Any]) -> float:
         """The mean of f, which is called as the rates are. See `Distribution.expect`."""
-        function = GridFunction(f, self._core.counters(), self.modes)
-        return function.mean(self._core.expect)
+        function = GridFunction(f, self.modes)
+
+        def summation(on_grid: OnGrid) -> float:
+            def flattened(counters: list[Array], mode: int) -> tuple[tuple[int, ...], Array]:
+                values = on_grid(counters, mode)
+                return values.shape, values.ravel(order="F")
+
+            return self._core.expect(flattened)
+
+        return function.mean(summation)
 
     def summary(self) -> dict[str, Any]:
         figures = list(super().summary().items())
@@ -71,4 +99,16 @@ class ProcessDistribution(Solution):
         core = _core.JointDistribution(factors, state.pop("core"))
         if core.modes() != max(1, len(state["modes"])):
             raise InvalidModelError("the labels do not fit the modes")
+        core.set_error_estimate(state["error_estimate"])
         return core
+
+    def __getstate__(self) -> dict[str, Any]:
+        origin = vars(self).get("_origin")
+        return {"origin": origin} if origin else super().__getstate__()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "origin" in state:
+            pi, axes = state["origin"]
+            vars(self).update(vars(pi.marginal(list(axes))))
+        else:
+            super().__setstate__(state)

@@ -59,8 +59,11 @@ def joint(
 ) -> Axes:
     """The joint probabilities on a log scale, out to where ``tail`` is left on each axis.
 
-    Two counters are summed over the modes. One counter is shown against them.
+    Two counters are summed over the modes. One counter is shown against them. Of more counters it
+    shows the first two; pass ``pi.marginal((i, j))`` for another pair.
     """
+    if isinstance(pi, ProcessDistribution) and len(pi.mean()) > 2:
+        pi = pi.marginal((0, 1))
     ax = _axes(ax)
     n1, *others = (_spaced(max(pi.marginal(k).isf(tail), 1)) for k in range(len(pi.mean())))
     if others or isinstance(pi, Distribution):
@@ -91,14 +94,18 @@ def modes(pi: ProcessDistribution, ax: Axes | None = None) -> Axes:
 def tails(pi: Solution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
     """P(N > k) of each marginal down to ``tail``, with lines at their decay rates."""
     ax = _axes(ax)
+    many = len(pi.decay_rates) > 2
+    if many:  # these have fewer digits
+        tail = max(tail, min(pi.error_estimate, 1e-4))
     for axis, rate in enumerate(pi.decay_rates):
         marginal = pi.marginal(axis)
         k = _spaced(marginal.isf(tail))
         sf = marginal.sf(k)
         k, sf = k[sf > 0], sf[sf > 0]
         style = {"color": f"C{axis}", "marker": "." if len(k) < 40 else None}
-        ax.plot(k, sf, label=f"$n_{axis + 1}$", linewidth=3 - 1.5 * axis, **style)  # type: ignore[arg-type]
-        if rate > 0 and len(k) > 1:
+        width = 3 - 1.5 * axis / max(1, len(pi.decay_rates) - 1)
+        ax.plot(k, sf, label=f"$n_{axis + 1}$", linewidth=width, **style)  # type: ignore[arg-type]
+        if rate > 0 and len(k) > 1 and not many:
             ends = np.array([k[len(k) // 2], k[-1]])
             guide = 5 ** (axis + 1) * sf[-1] * rate ** (ends - k[-1])  # lifted clear of the curve
             ax.plot(ends, guide, f"C{axis}--", linewidth=1, label=f"decay rate {rate:.6g}")
@@ -109,6 +116,8 @@ def tails(pi: Solution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
 
 def transitions(walk: Walk, ax: Axes | None = None) -> Axes:
     """The steps out of the origin, both axes and the interior; past any thresholds."""
+    if not isinstance(walk, Walk):
+        raise InvalidModelError(f"transitions draws a Walk, not a {type(walk).__name__}")
     ax = _axes(ax)
     c1, c2 = walk.homogeneous_from
     for i, j in np.ndindex(2, 2):
@@ -182,7 +191,8 @@ def sweep_curves(table: dict[str, list[Any]], names: list[str]) -> Figure:
     for k in range(len(table["status"])):
         groups["".join(f", {name} = {table[name][k]:.6g}" for name in names[1:])].append(k)
     for color, (label, members) in enumerate(groups.items()):
-        for column, style in (("mean1", "-o"), ("mean2", "--x")):
+        for number, style in enumerate(("-o", "--x", ":s", "-.^", "--d", ":v"), 1):
+            column = f"mean{number}"
             if column not in table:
                 continue
             x, y = ([table[name][k] for k in members] for name in (names[0], column))

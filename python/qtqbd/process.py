@@ -9,6 +9,7 @@ from . import _core
 from ._convert import Array, as_integer, as_real, is_discrete
 from ._events import Events
 from ._modes import Labels, as_labels, mode_number
+from ._progress import digits_bar
 from ._results import Summarized
 from .errors import InvalidModelError, LimitError
 from .joint import ProcessDistribution
@@ -47,7 +48,7 @@ def _plain(steps: Any, state: tuple[Any, ...], labels: Labels) -> dict[tuple[Any
 
 
 class Process(Summarized):
-    """A Markov chain on one or two unbounded counters and a finite mode.
+    """A Markov chain on one to six unbounded counters and a finite mode.
 
     Parameters
     ----------
@@ -170,13 +171,17 @@ class Process(Summarized):
         return {(*step, *self._labels[to : to + 1]): rate for step, to, rate in found}
 
     def stability(self) -> Stability:
-        """Whether there is a unique stationary distribution, and why. Needs no solve."""
+        """Whether there is a unique stationary distribution, and why.
+
+        With three counters or more this may solve smaller chains, and may not decide.
+        """
         return Stability(*self._core.stability())
 
     def decay_rates(self) -> Array:
         """The geometric decay rate of each counter's marginal.
 
-        They are exact, and need no solve, unless the modes times a longest jump exceed 256.
+        With one counter they are exact and need no solve, and so with two unless the modes times a
+        longest jump exceed 256. Otherwise they are read from the tails of a solution.
         """
         return np.array(self._core.decay_rates())
 
@@ -188,17 +193,24 @@ class Process(Summarized):
         method
             "projection". Two counters without modes also take "qt", as a `Walk` does.
         **settings
-            See `Settings`. ``tol`` is the relative error of the means.
+            See `Settings`. ``tol`` is the relative error of the means. Three counters or more get
+            some seconds' worth of work without it, and with it go on within ``max_memory``.
 
         Raises
         ------
         UnstableError
             With the reason that `stability` gives.
+        ConvergenceError
+            If `stability` does not decide, and no distribution passes all checks.
         LimitError
             If the basis would be too large, or the load is too near 1 to leave three digits.
         """
         options = make_options(settings, method)
-        found = ProcessDistribution._wrap(self._core.solve(options), (self._core, options.tol))
+        with digits_bar(options.tol or 1e-9) as show:
+            if show and len(self.homogeneous_from) > 2 and not settings.get("callback"):
+                options = make_options({**settings, "callback": show}, method)
+            core = self._core.solve(options)
+        found = ProcessDistribution._wrap(core, (self._core, options.tol))
         vars(found)["modes"] = self._labels
         return found
 

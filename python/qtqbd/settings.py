@@ -47,11 +47,14 @@ class Settings(Cut, total=False):
         More steps than this raise ConvergenceError.
     callback
         Called with a `Progress` after each step. An exception in it stops the solver.
+    max_memory
+        The bytes that the projection may use. The default is 4e9.
     """
 
     shift: str
     max_iter: int | None
     callback: Callable[[Progress], object] | None
+    max_memory: float | None
 
 
 _DEFAULTS = _core.Options()  # shared, and never changed
@@ -75,8 +78,8 @@ def make_options(settings: Mapping[str, Any], method: str = "auto", **flags: boo
             if not callable(value):
                 raise InvalidModelError("callback must be a function of one argument")
             options.callback = lambda *step, call=value: _notify(call, Progress(*step))
-        elif name == "tol":
-            options.tol = as_real(value, name)
+        elif name in ("tol", "max_memory"):
+            setattr(options, name, as_real(value, name))
         elif name == "shift":
             options.shift = str(value)
         else:
@@ -148,13 +151,16 @@ class Report:
 
 
 class Stability(NamedTuple):
-    """Whether there is a stationary distribution, and why. It is true if ``stable`` is."""
+    """Whether there is a stationary distribution, and why. It is true if ``stable`` is.
 
-    stable: bool
+    ``stable`` is None where the drifts of three counters or more do not decide.
+    """
+
+    stable: bool | None
     reason: str
 
     def __bool__(self) -> bool:
-        return self.stable
+        return bool(self.stable)
 
     def __str__(self) -> str:
         return self.reason

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Unpack
 
 from . import _core
 from ._convert import as_integer
+from ._progress import is_terminal, progress_bar
 from ._stop import StopSignal
 from .distribution import Solution
 from .errors import InvalidModelError, LimitError, UnstableError
@@ -119,21 +120,17 @@ def _points(grid: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]]) -> 
 
 @contextlib.contextmanager
 def _progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
-    shown = sys.stderr is not None and (sys.stderr.isatty() if wanted is None else wanted)
+    shown = is_terminal() if wanted is None else wanted and sys.stderr is not None
     done = 0
+    with progress_bar() as draw:
 
-    def advance(steps: int) -> None:
-        nonlocal done
-        done += steps
-        if shown:
-            bar = "#" * (30 * done // total)
-            print(f"\r[{bar:30}] {done}/{total}", end="", file=sys.stderr, flush=True)
+        def advance(steps: int) -> None:
+            nonlocal done
+            done += steps
+            if shown:
+                draw(done / total, f"{done}/{total}")
 
-    try:
         yield advance
-    finally:
-        if shown:
-            print(file=sys.stderr)
 
 
 def _completed(futures: Collection[Any]) -> Iterator[Any]:

@@ -1,4 +1,5 @@
 #include "check.hpp"
+#include "core/game.hpp"
 #include "projection/basis.hpp"
 
 namespace {
@@ -70,6 +71,43 @@ void basis_shifts() {
   }
 }
 
+// Three tasks for each job, one at each server. Every counter is an M/M/1 queue.
+Process three_tasks(double arrival) {
+  return {[=](const Counters& n, Index /*mode*/) {
+            Transitions steps{{{1, 1, 1}, 0, arrival}};
+            for (int axis = 0; axis < 3; ++axis) {
+              steps.push_back({Counters(3), 0, n[axis] > 0 ? axis + 1.0 : 0});
+              steps.back().step[axis] = -1;
+            }
+            return steps;
+          },
+          {1, 1, 1},
+          1,
+          Time::kContinuous,
+          Homogeneity::kTrusted};
+}
+
+void three_counters() {
+  Options options;
+  options.tol = 1e-4;
+  const JointDistribution pi = solve(three_tasks(0.3), options);
+  check_near(pi.mean()[1], 0.3 / 1.7, 1e-4, "a mean");
+  check_near(pi.total().mean(), pi.mean().sum(), 1e-12, "the total");
+  check_near(pi.total().pmf(0), pi.pmf({0, 0, 0}), 1e-12, "the origin");
+  check_near(pi.marginal({2, 0}).cov()(0, 1), pi.cov()(0, 2), 1e-12, "a pair");
+  check_near(pi.box({2, 3, 4})(1, 2 + 3 * 1), pi.pmf({1, 2, 1}), 1e-12, "a box");
+  check_near(pi.expect([](const Counters& n, Index /*mode*/) { return static_cast<double>(n[0]); }),
+             0.3 / 0.7, 1e-4, "E");
+  const ProcessStability verdict = stability(three_tasks(1.5));
+  check(verdict.decided && !verdict.stable, verdict.reason);
+}
+
+void weights_of_a_game() {
+  Matrix drifts(2, 2);
+  drifts << -1, 100, 0.009, -1;
+  check(plain_product(lowering_weights(drifts).transpose(), drifts).maxCoeff() < 0, "no weights");
+}
+
 void refused_processes() {
   check(!stability(paced_tandem(2.5, 3, 2)).stable, "stable");
   check_throws<UnstableError>([] { solve(paced_tandem(2.5, 3, 2)); }, "n1 grows");
@@ -87,6 +125,8 @@ Tests process_tests() {
   return {{"one counter", one_counter},
           {"two counters", two_counters},
           {"two time scales", two_time_scales},
+          {"three counters", three_counters},
+          {"weights of a game", weights_of_a_game},
           {"basis shifts", basis_shifts},
           {"refused processes", refused_processes}};
 }

@@ -1,9 +1,13 @@
 """Independent answers for processes. A model is rates(*counters, mode) with numbered modes."""
 
 import decimal
+import math
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
 
 
 def box_distribution(rates, box, modes):
@@ -35,6 +39,44 @@ def box_distribution(rates, box, modes):
         if p[k] > 1:
             p[: k + 1] /= p[k]
     return (p / p.sum()).reshape(shape)
+
+
+def sparse_box_distribution(rates, thresholds, box, modes):
+    """The same by sparse LU, for larger boxes. It is right only beside its largest entry."""
+    shape = (*box, modes)
+    states = np.indices(shape).reshape(len(shape), -1)
+    cells = np.minimum(states, np.array([*thresholds, modes])[:, None])
+    arcs = []
+    for slot in np.ndindex(*np.add(thresholds, 1), modes):
+        (inside,) = np.nonzero((slot == cells.T).all(1))
+        for (*step, to), rate in rates(*slot).items():
+            moved = states[:, inside] + np.array([*step, to - slot[-1]])[:, None]
+            arcs.append((inside, np.ravel_multi_index(moved, shape, "clip"), 0.0 * inside + rate))
+    source, target, rate = map(np.concatenate, zip(*arcs, strict=True))
+    inflow = scipy.sparse.csc_array((rate, (target, source)), shape=(states.shape[1],) * 2)
+    balance = (inflow - scipy.sparse.diags_array(np.bincount(source, rate))).tocsc()
+    lu = scipy.sparse.linalg.splu(
+        balance[1:, 1:], "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
+    p = np.append(1, lu.solve(-balance[1:, :1].toarray()))
+    return (p / p.sum()).reshape(shape)
+
+
+def preemptive_means(arrivals, services):
+    """Of the classes of an M/M/1 queue with preemptive priority, in exact arithmetic."""
+    load, residual, means = 0, 0, []
+    for arrival, service in zip(map(Fraction, arrivals), map(Fraction, services), strict=True):
+        free, load = 1 - load, load + arrival / service
+        residual += arrival / service**2
+        means.append(float(arrival * (1 / service + residual / (1 - load)) / free))
+    return np.array(means)
+
+
+def erlang_mean(offered, servers):
+    """The mean number of jobs in an M/M/c queue, for an offered load that is a Fraction."""
+    weights = [offered**n / math.factorial(n) for n in range(servers + 1)]
+    waiting = weights[-1] / (1 - offered / servers)
+    return float(offered + waiting / (sum(weights[:-1]) + waiting) * offered / (servers - offered))
 
 
 def means_of(p):

@@ -12,7 +12,13 @@ from fractions import Fraction
 import numpy as np
 
 import qtqbd
-from process_oracles import box_distribution, means_of, mode_drift, precise_single_counter
+from process_oracles import (
+    box_distribution,
+    erlang_mean,
+    means_of,
+    mode_drift,
+    precise_single_counter,
+)
 
 
 class Draw:
@@ -230,13 +236,6 @@ def network(draw):
         }
         paced = {(*step, mode): paces[mode] * rate for step, rate in steps.items()}
         return paced | {(0, 0, (mode + 1) % modes): switching[mode]}
-
-    def erlang_mean(offered, c):
-        weights = list(
-            itertools.accumulate(range(1, c + 1), lambda w, n: w * offered / n, initial=1)
-        )
-        waiting = weights[c] / (1 - offered / c)
-        return float(offered + waiting / (sum(weights[:c]) + waiting) * offered / (c - offered))
 
     means = [
         erlang_mean(f / Fraction(s), c) for f, s, c in zip(flows, speeds, servers, strict=True)

@@ -17,7 +17,9 @@ from queues import bursty_tandem, polling, priority
 CASES = json.loads((DATA / "processes.json").read_text())
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+@pytest.mark.parametrize(
+    "case", [c for c in CASES if len(c["mean"]) == 2], ids=lambda case: case["name"]
+)
 def test_reference_processes(case):
     pi = Process.from_events(case["events"], case["homogeneous_from"], case["modes"]).solve()
     assert_allclose(pi.mean(), case["mean"], rtol=1e-11)

@@ -106,7 +106,7 @@ def test_a_function_that_raises():
         (((),), InvalidModelError, "an entry for each counter"),
         (((1, -1),), InvalidModelError, "negative"),
         (((1, None),), InvalidModelError, "threshold.*integer"),
-        (((1, 1, 1),), LimitError, "2 counters"),
+        (((1,) * 7,), LimitError, "6 counters"),
         (((1, 257),), LimitError, "256"),
         (((1, 1), 0), InvalidModelError, "at least one mode"),
         (((1, 1), "ab"), InvalidModelError, "list of labels"),

@@ -107,12 +107,13 @@ def test_decay_rates_are_those_of_the_tails():
 
 
 def test_decay_rates_of_very_many_modes_are_read_from_the_tails():
-    def rates(n, mode):
-        return {(1, mode): 0.5, (-1, mode): 1.0 * (n > 0), (0, (mode + 1) % 300): 1.0}
+    def rates(n1, n2, mode):
+        first = {(1, 0, mode): 0.1, (-1, 1, mode): 1.0 * (n1 > 0)}
+        return first | {(0, -1, mode): 2.0 * (n2 > 0), (0, 0, (mode + 1) % 260): 1.0}
 
-    pi = process_of(rates, [1], 300).solve()
+    pi = process_of(rates, [1, 1], 260).solve(tol=1e-9)
     assert "read from the tails" in str(pi.report)
-    assert_allclose([*pi.mean(), *pi.decay_rates], [1, 0.5], rtol=1e-6)
+    assert_allclose([*pi.mean(), *pi.decay_rates], [1 / 9, 1 / 19, 0.1, 0.05], rtol=1e-6)
 
 
 def test_several_closed_classes_are_named():
@@ -123,3 +124,36 @@ def test_several_closed_classes_are_named():
         Walk.from_function(
             lambda a, b: pairs | {(-2, 0): 3 * (a > 1), (0, -1): 2 * (b > 0)}, (2, 1)
         ).solve()
+
+
+def test_a_rare_long_outage_among_many_modes():
+    """Up to 256 modes the decay rate comes from dense matrices, and past that from sparse ones."""
+
+    def outages(up):
+        events = [{"step": [1], "rate": 0.5}, {"step": [0], "rate": 0.01, "mode": up, "to": 0}]
+        for mode in range(up):
+            events.append({"step": [-1], "rate": 1, "mode": mode})
+            events.append({"step": [0], "rate": 1, "mode": mode, "to": (mode + 1) % up})
+            events.append({"step": [0], "rate": 1e-20, "mode": mode, "to": up})
+        return Process.from_events(events, modes=up + 1).solve()
+
+    few, many = outages(2), outages(256)
+    assert_allclose([few.decay_rates, many.decay_rates], 0.5 / 0.51, rtol=1e-10)
+    assert_allclose(many.marginal(0).sf(200), few.marginal(0).sf(200), rtol=1e-6)
+
+
+def test_a_face_whose_induced_chain_has_a_tail_past_double_precision():
+    def rates(n1, n2, up, fast=2e6):
+        steps = {(1, 0, up): 0.4999e6, (-1, 1, up): 1e6 * up * (n1 > 0), (0, 0, 1 - up): 2e-6}
+        return steps | {(0, -1, up): fast * (n2 > 0)}
+
+    assert Process(rates, (1, 1), 2).stability()
+    with pytest.raises(qtqbd.LimitError, match="too long to decide"):
+        Process(lambda *state: rates(*state, fast=0.7e6), (1, 1), 2).stability()
+
+
+def test_the_reason_tells_of_an_absorbing_state():
+    def rates(n, mode):
+        return {(1, 0): 1, (-1, 1 if n == 1 else 0): 2 * (n > 0)} if mode == 0 else {}
+
+    assert "ends in state (0, 1), which no step leaves" in Process(rates, 2, 2).stability().reason

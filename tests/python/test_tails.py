@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import qtqbd
 from oracles import DATA, stable_walks
 from process_oracles import box_distribution
-from qtqbd import Walk, models
+from qtqbd import Process, Walk, models
 
 
 def on_box(walk, box):
@@ -75,3 +75,18 @@ def test_a_result_stored_without_its_model_warns_in_the_far_tail():
     assert_allclose(old.marginal(1).sf(30), 0.5**31, rtol=1e-6)
     with pytest.warns(qtqbd.AccuracyWarning, match="resolves"):
         old.marginal(1).sf(90)
+
+
+def test_two_rounds_that_agree_by_chance():
+    events = [
+        {"step": [1, 0], "rate": 0.68, "mode": 0, "to": 1, "when": {"n2": [3]}},
+        {"step": [1, -1], "rate": 0.45, "mode": 1},
+        {"step": [1, 0], "rate": 0.7, "mode": 1},
+        {"step": [0, -1], "rate": 1.88, "to": 0},
+        {"step": [0, 1], "rate": 0.66, "mode": 0},
+        {"step": [-1, 0], "rate": 2.03, "to": 1},
+        {"step": [-1, 1], "rate": 0.62},
+    ]
+    process = Process.from_events(events, modes=2)
+    expected = box_distribution(process.rates, (44, 44), 2)[30:].sum()
+    assert_allclose(process.solve().marginal(0).sf(29), expected, rtol=1e-6)

@@ -1,4 +1,4 @@
-// Markov chains with one or two unbounded counters, solved without truncation.
+// Markov chains with up to six unbounded counters, solved without truncation.
 #pragma once
 
 #include "qtqbd/chains/qbd.hpp"

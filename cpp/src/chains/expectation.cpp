@@ -1,8 +1,10 @@
 // The mean of a user's function. A box of states is summed in full, and grows until neither its
 // rim nor a sparse sample of all that lies beyond it adds anything.
 #include "chains/positions.hpp"
+#include "chains/tile_sum.hpp"
 #include "chains/versions.hpp"
 #include "kernels/dense.hpp"
+#include "kernels/tensor.hpp"
 #include "qtqbd/chains/joint.hpp"
 #include "qtqbd/core/warnings.hpp"
 
@@ -31,7 +33,8 @@ constexpr double kNearUnderflow = 1e-295;
 constexpr double kRareState = 1e-13;
 constexpr double kRareShare = 1e-4;
 
-using ModeFunction = JointDistribution::GridFunction;
+using ModeFunction = std::function<Matrix(const Vector& n1, const Vector& n2, Index mode)>;
+using ValuesOnGrid = JointDistribution::GridValues;
 
 // The probabilities of a mode are first(n1)ᵀ core[mode] second(n2), where no core stands for I.
 struct Factored {
@@ -271,8 +274,9 @@ double mean_of(const Result& pi, const Versions<Result>& versions, const ModeFun
   for (int number = 0; rare && versions && versions(number); ++number) {
     found = sum_over(*versions(number), f, used, decay);
     doubt.clear();
-    if (before && std::abs(found.sum - *before) <= kNotableShare * found.absolute) break;
-    if (!before || std::abs(found.sum - *before) > 1e-6 * found.absolute) {
+    if (before && std::abs(found.sum - *before) <= versions.agreement / 1000 * found.absolute)
+      break;
+    if (!before || std::abs(found.sum - *before) > versions.agreement * found.absolute) {
       doubt = "the mean of f comes from states rarer than those that the solver resolves";
     }
     before = found.sum;
@@ -286,26 +290,31 @@ double mean_of(const Result& pi, const Versions<Result>& versions, const ModeFun
   return found.sum;
 }
 
-// The mean of a function that is called state by state, as f(n1, n2, mode). Where it throws, its
-// value is NaN, and the exception shows if the sum needs that value.
-template <class Summation, class Function>
-double state_by_state(const Summation& summation, const Function& f) {
+// The mean of a function that is called state by state. Where it throws, its value is NaN, and the
+// exception shows if the sum needs that value.
+double state_by_state(
+    const std::function<double(const JointDistribution::GridFunction&)>& summation,
+    const std::function<double(const std::vector<Index>&, Index)>& f) {
   std::exception_ptr failure;
-  const auto on_grid = [&](const Vector& n1, const Vector& n2, Index mode) {
+  const auto on_grid = [&](const std::vector<Vector>& counters, Index mode) {
     failure = nullptr;
-    Matrix values(n1.size(), n2.size());
-    for (Index j = 0; j < n2.size(); ++j) {
-      for (Index i = 0; i < n1.size(); ++i) {
-        try {
-          values(i, j) = f(static_cast<Index>(n1[i]), static_cast<Index>(n2[j]), mode);
-        } catch (const std::logic_error&) {
-          if (!failure) failure = std::current_exception();
-          values(i, j) = std::numeric_limits<double>::quiet_NaN();
-        }
+    ValuesOnGrid grid;
+    Index size = 1;
+    for (const Vector& along : counters) size *= grid.shape.emplace_back(along.size());
+    grid.values.resize(size);
+    std::vector<Index> index(counters.size()), state(counters.size());
+    for (Index k = 0; k < size; ++k, next_index(index, grid.shape)) {
+      for (Index axis = 0; axis < count(state); ++axis)
+        state[axis] = static_cast<Index>(counters[axis][index[axis]]);
+      try {
+        grid.values[k] = f(state, mode);
+      } catch (const std::logic_error&) {
+        if (!failure) failure = std::current_exception();
+        grid.values[k] = std::numeric_limits<double>::quiet_NaN();
       }
-      InterruptScope::check();
+      if (k % 256 == 0) InterruptScope::check();
     }
-    return values;
+    return grid;
   };
   try {
     return summation(on_grid);
@@ -313,6 +322,34 @@ double state_by_state(const Summation& summation, const Function& f) {
     if (failure) std::rethrow_exception(failure);
     throw;
   }
+}
+
+// For a function of up to two counters.
+ModeFunction on_pairs(const JointDistribution::GridFunction& f, int counters) {
+  return [&f, counters](const Vector& n1, const Vector& n2, Index mode) -> Matrix {
+    const ValuesOnGrid grid = f(counters == 1 ? std::vector{n1} : std::vector{n1, n2}, mode);
+    if (count(grid.shape) != counters || grid.shape[0] < 1 ||
+        grid.values.size() % grid.shape[0] != 0) {
+      throw InvalidModelError("the values of f do not have the shape of the grid");
+    }
+    return grid.values.reshaped(grid.shape[0], grid.values.size() / grid.shape[0]);
+  };
+}
+
+// The counters that f depends on, and at least one.
+std::vector<int> used_axes(const JointDistribution& pi, const JointDistribution::GridFunction& f) {
+  std::vector<bool> used(pi.counters());
+  for (Index mode = 0; mode < pi.modes(); ++mode) {
+    const ValuesOnGrid probe = f(std::vector<Vector>(used.size(), as_reals({0, 1})), mode);
+    for (int axis = 0; axis < pi.counters(); ++axis) {
+      used[axis] = used[axis] || probe.shape.size() != used.size() || probe.shape[axis] > 1;
+    }
+  }
+  std::vector<int> axes;
+  for (int axis = 0; axis < pi.counters(); ++axis) {
+    if (used[axis]) axes.push_back(axis);
+  }
+  return axes.empty() ? std::vector{0} : axes;
 }
 
 }  // namespace
@@ -326,25 +363,31 @@ double Distribution::expect_on_grids(const GridFunction& f) const {
 
 double Distribution::expect(const std::function<double(Index, Index)>& f) const {
   return state_by_state(
-      [&](const ModeFunction& on_grid) {
-        return mean_of(*this, versions, on_grid, 1, decay_rates());
+      [&](const JointDistribution::GridFunction& on_grid) {
+        return mean_of(*this, versions, on_pairs(on_grid, 2), 1, decay_rates());
       },
-      [&](Index n1, Index n2, Index /*mode*/) { return f(n1, n2); });
+      [&](const std::vector<Index>& n, Index /*mode*/) { return f(n[0], n[1]); });
 }
 
 double JointDistribution::expect_on_grids(const GridFunction& f) const {
-  return mean_of(*this, versions_, f, modes_, pair().decay_rates());
+  if (summed_) {
+    return mean_of(*this, versions_, on_pairs(f, counters()), modes_, pair().decay_rates());
+  }
+  const std::vector<int> axes = used_axes(*this, f);
+  if (count(axes) == counters()) return mean_over_tiles(*this, f);
+  return marginal_by_mode(axes).expect_on_grids([&](const std::vector<Vector>& some, Index mode) {
+    std::vector<Vector> all(factors_.size(), as_reals({0}));
+    for (Index k = 0; k < count(axes); ++k) all[axes[k]] = some[k];
+    ValuesOnGrid grid = f(all, mode);
+    const std::vector<Index> shape = std::exchange(grid.shape, {});
+    for (const int axis : axes) grid.shape.push_back(axis < count(shape) ? shape[axis] : 0);
+    return grid;
+  });
 }
 
 double JointDistribution::expect(
     const std::function<double(const std::vector<Index>&, Index mode)>& f) const {
-  std::vector<Index> state(factors_.size());
-  return state_by_state([&](const ModeFunction& on_grid) { return expect_on_grids(on_grid); },
-                        [&](Index n1, Index n2, Index mode) {
-                          state.back() = n2;
-                          state.front() = n1;
-                          return f(state, mode);
-                        });
+  return state_by_state([&](const GridFunction& on_grid) { return expect_on_grids(on_grid); }, f);
 }
 
 }  // namespace qtqbd

@@ -60,7 +60,7 @@ Vector Marginal::terms(const Vector& k, bool tail) const {
 Vector Marginal::resolved_terms(const Vector& k, bool tail) const {
   const Vector sample = versions ? sample_states(k, 256, !tail) : Vector();
   const auto version = resolving(
-      *this, [&](const Marginal& marginal) { return marginal.terms(sample, tail); },
+      *this, versions, [&](const Marginal& marginal) { return marginal.terms(sample, tail); },
       query_of_size(k.size()));
   return (version ? *version : *this).terms(k, tail).cwiseMax(0).cwiseMin(1);
 }
@@ -110,8 +110,9 @@ double Marginal::quantile(double q, double tail, double (Marginal::*find)(double
     const double k = (marginal.*find)(q);
     return Eigen::Vector2d(marginal.tail_at(k - 1), std::max(tail, std::abs(marginal.tail_at(k))));
   };
-  const auto version =
-      tail > 0 && tail < kSmallProbability ? resolving(*this, beside, Query::kSingle) : nullptr;
+  const auto version = tail > 0 && tail < kSmallProbability
+                           ? resolving(*this, versions, beside, Query::kSingle)
+                           : nullptr;
   return ((version ? *version : *this).*find)(q);
 }
 

@@ -16,6 +16,7 @@ namespace {
 
 // A long head is worked on in runs of this many terms.
 constexpr Index kRun = 1024;
+constexpr Index kLargeRatio = 256;
 
 // Arithmetic on subnormal numbers is a hundred times slower, and they carry no digits worth having.
 void flush_subnormals(MatrixRef a) { a = (a.array().abs() < 1e-306).select(0, a); }
@@ -26,6 +27,13 @@ void flush_subnormals(MatrixRef a) { a = (a.array().abs() < 1e-306).select(0, a)
 class Sequence::Powers {
  public:
   Vector advance(Vector state, const Matrix& ratio, Index steps) {
+    // A large ratio with few entries, as long jumps give, is quicker to apply than to square.
+    const Index size = ratio.rows();
+    if (size >= kLargeRatio && !entries(ratio).empty() &&
+        static_cast<double>(steps) * static_cast<double>(count(entries(ratio)) + size) <
+            std::pow(size, 3) / 64) {
+      return stepped(std::move(state), entries(ratio), steps);
+    }
     for (int k = 0; steps > 0; ++k, steps /= 2) {
       const Matrix& power = k == 0 ? ratio : squared(ratio, k);
       if (power.size() == 0) return Vector::Zero(state.size());
@@ -36,6 +44,34 @@ class Sequence::Powers {
   }
 
  private:
+  struct Entry {
+    Index row, column;
+    double value;
+  };
+
+  // Those that are not 0. Empty for a dense ratio.
+  const std::vector<Entry>& entries(const Matrix& ratio) {
+    const std::scoped_lock lock(cache_mutex());
+    for (Index k = 0; k < ratio.size() && !listed_ && 32 * count(entries_) <= ratio.size(); ++k) {
+      if (ratio(k) != 0) entries_.push_back({k % ratio.rows(), k / ratio.rows(), ratio(k)});
+    }
+    if (32 * count(entries_) > ratio.size()) entries_ = {};
+    listed_ = true;
+    return entries_;
+  }
+
+  static Vector stepped(Vector state, const std::vector<Entry>& entries, Index steps) {
+    Vector next(state.size());
+    for (Index step = 0; step < steps; ++step) {
+      next.setZero();
+      for (const Entry& entry : entries) next[entry.column] += state[entry.row] * entry.value;
+      flush_subnormals(next);
+      state.swap(next);
+      if (step % 64 == 63) InterruptScope::check();
+    }
+    return state;
+  }
+
   // Empty once the power has underflowed.
   const Matrix& squared(const Matrix& ratio, int times) {
     std::unique_lock lock(cache_mutex());
@@ -54,6 +90,8 @@ class Sequence::Powers {
   }
 
   std::deque<Matrix> squares_;
+  std::vector<Entry> entries_;
+  bool listed_ = false;
 };
 
 Sequence::Sequence(Parts parts) : parts_(std::move(parts)), powers_(std::make_shared<Powers>()) {

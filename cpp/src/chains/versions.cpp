@@ -9,19 +9,20 @@
 namespace qtqbd {
 namespace {
 
-constexpr double kSixDigits = 1e-6;
-constexpr double kTableFloor = 1e-30;
 constexpr double kLeastCompared = 1e-290;
+
+// Two wrong values can be close by chance. So they must be this much closer, or a third must agree.
+constexpr double kChanceMargin = 100;
 
 // Where nothing can be compared, tails down to here are trusted.
 constexpr double kUncheckedFloor = 1e-15;
 
 // The largest size among the entries, from `floor` on, that differ. 0 if there is none.
-double largest_difference(const Vector& a, const Vector& b, double floor) {
+double largest_difference(const Vector& a, const Vector& b, double agreement, double floor) {
   double largest = 0;
   for (Index i = 0; i < a.size(); ++i) {
     const double size = std::max(std::abs(a[i]), std::abs(b[i]));
-    const bool agree = std::abs(a[i] - b[i]) <= kSixDigits * a[i] || a[i] >= kSmallProbability;
+    const bool agree = std::abs(a[i] - b[i]) <= agreement * a[i] || a[i] >= kSmallProbability;
     if (!agree && size >= std::max(floor, kLeastCompared)) largest = std::max(largest, size);
   }
   return largest;
@@ -41,7 +42,7 @@ bool has_few_bits(const Vector& values, double floor) {
 }  // namespace
 
 int resolving_version(const Vector& own, const std::function<std::optional<Vector>(int)>& values,
-                      Query query) {
+                      Query query, double agreement, double table_floor) {
   if (own.size() == 0 || own.minCoeff() >= kSmallProbability) return -1;
   const bool table = query == Query::kTable;
   std::optional<Vector> last = values(0);
@@ -51,10 +52,13 @@ int resolving_version(const Vector& own, const std::function<std::optional<Vecto
   for (; last; ++version) {
     std::optional<Vector> next = values(version + 1);
     if (!next) break;
-    const double floor = table ? std::min(kTableFloor, max_abs(*next)) : 0;
-    doubt = largest_difference(*next, *last, floor);
-    if (doubt == 0 && (version > 0 || !has_few_bits(*next, floor))) {
-      return largest_difference(*next, own, floor) == 0 ? -1 : version + 1;
+    const double floor = table ? std::min(table_floor, max_abs(*next)) : 0;
+    const bool agreed = version > 0 && doubt == 0 && !table;
+    doubt = largest_difference(*next, *last, agreement, floor);
+    const bool sure =
+        table || agreed || largest_difference(*next, *last, agreement / kChanceMargin, floor) == 0;
+    if (doubt == 0 && sure && (version > 0 || !has_few_bits(*next, floor))) {
+      return largest_difference(*next, own, agreement / 2, floor) == 0 ? -1 : version + 1;
     }
     if (table && doubt < max_abs(*next)) doubt = 0;
     last = std::move(next);

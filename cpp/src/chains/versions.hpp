@@ -20,7 +20,7 @@ Versions<Result> remembered(Make make) {
     Make make;
     std::map<int, std::shared_ptr<const Result>> known;
   };
-  return [memory = std::make_shared<Memory>(std::move(make))](int version) {
+  return {[memory = std::make_shared<Memory>(std::move(make))](int version) {
     {
       const std::scoped_lock lock(cache_mutex());
       if (const auto found = memory->known.find(version); found != memory->known.end()) {
@@ -32,7 +32,7 @@ Versions<Result> remembered(Make make) {
     const auto result = made ? std::make_shared<const Result>(std::move(*made)) : nullptr;
     const std::scoped_lock lock(cache_mutex());
     return memory->known.emplace(version, result).first->second;
-  };
+  }};
 }
 
 /// The versions that `find` returns, which is called at the first query. There are none if it
@@ -47,41 +47,44 @@ Versions<Result> deferred(const Find& find) {
           return {};
         }
       });
-  return [found](int version) {
+  return {[found](int version) {
     const auto versions = found(0);
     return versions && *versions ? (*versions)(version) : nullptr;
-  };
+  }};
 }
 
 /// The versions of something that is computed from a result.
 template <class Derived, class Result, class Derive>
-Versions<Derived> derived(const Versions<Result>& versions, Derive derive) {
+Versions<Derived> derived(const Versions<Result>& versions, const Derive& derive) {
   if (!versions) return {};
-  return remembered<Derived>([versions, derive](int version) -> std::optional<Derived> {
+  const auto make = [versions, derive](int version) -> std::optional<Derived> {
     if (const auto result = versions(version)) return derive(*result);
     return {};
-  });
+  };
+  return {remembered<Derived>(make).get, versions.agreement, versions.table_floor};
 }
 
-/// A table is many probabilities at once. Its entries below 1e-30 need not be resolved, and it
+/// A table is many probabilities at once. Its entries below a floor need not be resolved, and it
 /// gives a warning only if its largest is not.
 enum class Query : unsigned char { kSingle, kTable };
 
 /// The first version whose `values` agree with those of the one before, or -1 if `own` will do. If
 /// there is none, it warns and gives the last. values(version) is empty past that.
 int resolving_version(const Vector& own, const std::function<std::optional<Vector>(int)>& values,
-                      Query query);
+                      Query query, double agreement, double table_floor);
 
-/// The same for a result with a member `versions`. Null stands for the result itself.
+/// The same for a result and its versions. Null stands for the result itself.
 template <class Result, class Values>
-std::shared_ptr<const Result> resolving(const Result& own, const Values& values, Query query) {
-  if (!own.versions) return nullptr;
+std::shared_ptr<const Result> resolving(const Result& own, const Versions<Result>& versions,
+                                        const Values& values, Query query) {
+  if (!versions) return nullptr;
   const auto of_version = [&](int version) -> std::optional<Vector> {
-    if (const auto result = own.versions(version)) return values(*result);
+    if (const auto result = versions(version)) return values(*result);
     return {};
   };
-  const int version = resolving_version(values(own), of_version, query);
-  return version < 0 ? nullptr : own.versions(version);
+  const int version =
+      resolving_version(values(own), of_version, query, versions.agreement, versions.table_floor);
+  return version < 0 ? nullptr : versions(version);
 }
 
 /// Up to about `most` of the indices below `size`: the first, and others at even and at growing

@@ -50,6 +50,10 @@ std::string checked_method(const Options& options, std::initializer_list<const c
   if (options.limits.band < 1 || options.limits.rank < 1) {
     throw InvalidModelError("max_band and max_rank must be at least 1");
   }
+  if (options.max_memory && !(*options.max_memory >= 1e6)) {
+    throw InvalidModelError(
+        text("max_memory is ", *options.max_memory, " but is in bytes, and must be at least 1e6"));
+  }
   require_choice("shift", options.shift, {"auto", "none", "right", "left", "double", "block"});
   if (options.method == "auto") return *methods.begin();
   require_choice("method", options.method, methods);

@@ -17,6 +17,7 @@ enum class Option : unsigned char {
   kGeneral,
   kRepair,
   kLimits,
+  kMaxMemory,
 };
 
 /// Warns of each option that is set and is not among `used`. A public function calls this once,

@@ -9,6 +9,7 @@ namespace qtqbd {
 struct Imbalance {
   double residual = 0;  ///< the largest absolute sum over one value of n1
   double relative = 0;  ///< that, divided by the flow out of all states
+  double negative = 0;  ///< the sum of the probabilities below 0, as a positive number
 };
 
 /// From all irregular states and others at growing distances, each of which stands for those up to

@@ -2,6 +2,8 @@
 // box. Paths between its states may swing far out, so they are followed in a larger outer box.
 #include "counters/classes.hpp"
 
+#include <set>
+
 #include "core/graph.hpp"
 #include "core/support.hpp"
 
@@ -52,7 +54,7 @@ class StateBox {
 
 // Whether each slot but the first has a move that lowers the first counter that it changes, with
 // the counters taken from `first` on in a circle. Then the origin can be reached from everywhere.
-bool descends(const MoveTable& table, int first) {
+bool descends_from(const MoveTable& table, int first) {
   const auto lowers = [&](const Move& move) {
     for (int k = 0; k < table.counters(); ++k) {
       const int axis = (first + k) % table.counters();
@@ -66,8 +68,17 @@ bool descends(const MoveTable& table, int first) {
   });
 }
 
-// One inner state of each class from which no other class with an inner state can be reached.
-std::vector<State> sinks(const MoveTable& table, const StateBox& inner, const StateBox& outer) {
+bool descends(const MoveTable& table) {
+  for (int first = 0; first < table.counters() && table.modes() == 1; ++first) {
+    if (descends_from(table, first)) return true;
+  }
+  return false;
+}
+
+// One inner state of each class from which no other class with an inner state can be reached. With
+// `by_liveness` the states of the live slots count, and else those that a move leaves or enters.
+std::vector<State> sinks(const MoveTable& table, const StateBox& inner, const StateBox& outer,
+                         bool by_liveness) {
   Graph graph;
   std::vector<bool> present(outer.size(), table.modes() == 1);
   for (Index k = 0; k < outer.size(); ++k) {
@@ -81,6 +92,7 @@ std::vector<State> sinks(const MoveTable& table, const StateBox& inner, const St
     if (k % 4096 == 0) InterruptScope::check();
   }
   if (graph.targets.empty()) present.assign(present.size(), true);
+  for (Index k = 0; k < outer.size() && by_liveness; ++k) present[k] = table.live(outer.state(k));
   const std::vector<Index> label = communicating_classes(graph);
   std::vector<std::pair<Index, Index>> order;
   order.reserve(outer.size());
@@ -97,10 +109,10 @@ std::vector<State> sinks(const MoveTable& table, const StateBox& inner, const St
     }
   }
   std::vector<State> found;
-  for (Index own = 0; own < outer.size() && found.size() < 2; ++own) {
+  for (Index own = 0; own < outer.size() && (by_liveness || found.size() < 2); ++own) {
     if (example[own] >= 0 && !leads_on[own]) found.push_back(outer.state(example[own]));
   }
-  if (found.empty()) found.push_back(outer.state(graph.targets[0]));
+  if (found.empty() && !by_liveness) found.push_back(outer.state(graph.targets[0]));
   return found;
 }
 
@@ -115,6 +127,7 @@ void explore(const MoveTable& table, const StateBox& box, ClosedClasses& classes
     for (int axis = 0; axis < table.counters(); ++axis) {
       classes.base[axis] = std::min(classes.base[axis], state.n[axis]);
     }
+    if (at % 4096 == 4095) InterruptScope::check();
     if (!classes.visited[table.slot(state)]) --unvisited;
     classes.visited[table.slot(state)] = true;
     box.for_each_neighbour(state, [&](Index next) {
@@ -124,45 +137,68 @@ void explore(const MoveTable& table, const StateBox& box, ClosedClasses& classes
   }
 }
 
-}  // namespace
+struct Boxes {
+  StateBox inner, outer;
+  double edges;
+};
 
-ClosedClasses find_closed_classes(const MoveTable& table) {
+Boxes boxes_for(const MoveTable& table, double most_edges) {
   Counts inner{};
   Counts spans{};
   Index sides = 0;
   for (int axis = 0; axis < table.counters(); ++axis) {
-    sides += inner[axis] = table.threshold(axis) + 3;
+    sides += inner[axis] = table.threshold(axis) + (table.counters() > 3 ? 2 : 3);
     spans[axis] = table.span(axis);
   }
   // A path may have to go through all the modes, and climb in each, before it comes down.
   Index margin = (2 * sides + table.modes() - 1) * *std::max_element(spans.begin(), spans.end());
-  const auto widened = [&] {
-    Counts sizes{};
+  for (;; margin /= 2) {
+    Counts outer{};
+    auto edges = static_cast<double>(table.modes() * (count(table.interior()) + 1));
     for (int axis = 0; axis < table.counters(); ++axis) {
-      sizes[axis] = inner[axis] + 2 * spans[axis] + margin;
+      outer[axis] = inner[axis] + 2 * spans[axis] + margin;
+      edges *= static_cast<double>(outer[axis]);
     }
-    return StateBox(table, sizes);
-  };
-  const auto edges = [&] {
-    return static_cast<double>(widened().size()) * static_cast<double>(table.interior().size() + 1);
-  };
-  while (margin > 4 && edges() > kMostEdges) margin /= 2;
+    if (edges <= most_edges || margin <= (table.counters() > 2 ? 0 : 4)) {
+      return {{table, inner}, {table, outer}, edges};
+    }
+  }
+}
 
-  ClosedClasses classes;
-  if (table.modes() == 1 && (descends(table, 0) || descends(table, table.counters() - 1))) {
-    classes.examples.emplace_back();
-  } else if (edges() > 8 * kMostEdges) {
+Boxes searched_boxes(const MoveTable& table, bool descending, double most_edges) {
+  const Boxes boxes = boxes_for(table, most_edges);
+  const double states = boxes.edges / static_cast<double>(count(table.interior()) + 1);
+  if (descending ? states > 64 * kMostEdges : boxes.edges > 8 * kMostEdges) {
     throw LimitError("the jumps and thresholds are past the limit for finding the closed classes");
-  } else {
-    classes.examples = sinks(table, {table, inner}, widened());
   }
-  if (classes.examples.size() == 1) {
-    if (static_cast<double>(widened().size()) > 64 * kMostEdges) {
-      throw LimitError("the jumps are past the limit for finding the closed classes");
-    }
-    explore(table, widened(), classes);
-  }
+  return boxes;
+}
+
+}  // namespace
+
+ClosedClasses find_closed_classes(const MoveTable& table) {
+  const bool descending = descends(table);
+  const Boxes boxes =
+      searched_boxes(table, descending, table.counters() > 2 ? kMostEdges / 4 : kMostEdges);
+  ClosedClasses classes;
+  classes.examples =
+      descending ? std::vector<State>(1) : sinks(table, boxes.inner, boxes.outer, false);
+  if (classes.examples.size() == 1) explore(table, boxes.outer, classes);
   return classes;
+}
+
+std::vector<ClosedClasses> list_closed_classes(const MoveTable& table) {
+  const bool descending = descends(table) && table.live({});
+  const Boxes boxes = searched_boxes(table, descending, kMostEdges / 64);
+  std::vector<ClosedClasses> found;
+  std::set<std::vector<bool>> seen;
+  for (const State& example :
+       descending ? std::vector<State>(1) : sinks(table, boxes.inner, boxes.outer, true)) {
+    ClosedClasses single{{example}, {}, {}};
+    explore(table, boxes.outer, single);
+    if (seen.insert(single.visited).second) found.push_back(std::move(single));
+  }
+  return found;
 }
 
 bool never_reaches(const MoveTable& table, const State& from, const Counts& counters,

@@ -17,6 +17,10 @@ struct ClosedClasses {
 /// in an empty queue.
 ClosedClasses find_closed_classes(const MoveTable& table);
 
+/// The classes of the live slots, each as if it were the only one. Those with the same slots are
+/// listed once.
+std::vector<ClosedClasses> list_closed_classes(const MoveTable& table);
+
 /// Whether no path leads from a state to these counters, in this mode or in any. Paths are followed
 /// to eight times their size, and the answer is false if that is too far to search.
 bool never_reaches(const MoveTable& table, const State& from, const Counts& counters,

@@ -6,6 +6,7 @@
 #include "counters/decay.hpp"
 
 #include "core/support.hpp"
+#include "counters/decay_floor.hpp"
 #include "counters/drift.hpp"
 #include "counters/half_plane.hpp"
 #include "kernels/dense.hpp"
@@ -154,7 +155,7 @@ double supremum(const std::function<bool(double)>& holds, double bound, double p
 }  // namespace
 
 std::optional<DecayRates> exact_decay_rates(const MoveTable& table) {
-  if (table.has_restarts()) return {};
+  if (table.has_restarts() || table.counters() > 2) return {};
   const int d = table.counters();
   const bool plain = d == 2 && table.modes() == 1;
   const MoveTable swapped = plain ? table.swapped() : MoveTable(1, {});
@@ -164,6 +165,8 @@ std::optional<DecayRates> exact_decay_rates(const MoveTable& table) {
       tilts.push_back(scalar_tilt(axis == 0 ? table : swapped));
     } else if (HalfPlane(table, axis).phases() <= kMostDecayPhases) {
       tilts.push_back(matrix_tilt(table, axis));
+    } else if (d == 1) {
+      return DecayRates{decay_floor(table, 0, 1e-12)};
     } else {
       return {};
     }

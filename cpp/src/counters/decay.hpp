@@ -7,8 +7,8 @@ namespace qtqbd {
 
 using DecayRates = std::vector<double>;
 
-/// For the table of a diagnosis that is solvable. Empty if there are restarts, or if the longest
-/// jump times the number of modes is too large.
+/// For the table of a diagnosis that is solvable. Empty if there are restarts or more than two
+/// counters, or if the longest jump times the number of modes is too large.
 std::optional<DecayRates> exact_decay_rates(const MoveTable& table);
 
 /// The mean rate between the two points where the tail of a marginal passes `from` and `to`.

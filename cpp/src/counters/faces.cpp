@@ -2,6 +2,8 @@
 // excursion that comes back, or may enter a regime that does not.
 #include "counters/faces.hpp"
 
+#include <set>
+
 #include "core/graph.hpp"
 #include "core/support.hpp"
 #include "counters/banded_chain.hpp"
@@ -172,8 +174,22 @@ class FaceChain {
     found.drift.add(found.near_along, 1 / mass);
     found.drift.add(far, 1 / mass);
     if (!skip_free_) found.drift.flow *= 4;  // the matrix products round too
+    if (found.drift.sign() == 0 && levels_ * kEps > 1e-6) resolve_sign(members, found.drift);
     found.null = null_ && !found.bounded;
     return found;
+  }
+
+  // Excursions this long leave few digits in the weights, so a drift within their errors need not
+  // be zero. Its sign is known only if all states share it.
+  void resolve_sign(const std::vector<Index>& members, MeanChange& drift) const {
+    std::set<int> signs;
+    for (const Index i : members) signs.insert(mean_change(table_[state(i)], along_).sign());
+    if (signs.size() > 1) {
+      throw LimitError(text("the tail of n", 2 - along_,
+                            " is too long to decide on stability: the ",
+                            "load is too near 1, or the rates are too far apart"));
+    }
+    drift = *signs.begin() == 0 ? MeanChange{} : MeanChange{drift.net, std::abs(drift.net)};
   }
 
   Outcomes outcomes(const Regime& regime, const std::vector<bool>& recurrent) const {

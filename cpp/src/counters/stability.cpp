@@ -7,15 +7,10 @@
 #include "core/support.hpp"
 #include "counters/classes.hpp"
 #include "counters/faces.hpp"
+#include "counters/fluid.hpp"
 
 namespace qtqbd {
 namespace {
-
-struct Verdict {
-  Stability stability;
-  bool borderline = false;  // a drift of exactly zero decided
-  bool zero_drift = false;
-};
 
 Verdict growth(int axis, const MeanChange& drift, const std::string& where) {
   const std::string name = text("n", axis + 1);
@@ -205,7 +200,7 @@ void drain_dead_cells(MoveTable& table) {
 
 }  // namespace
 
-Diagnosis diagnose(const MoveTable& table) {
+Diagnosis diagnose(const MoveTable& table, const Occupation& occupation) {
   const ClosedClasses classes = find_closed_classes(table);
   Diagnosis found{{}, false, false, table, classes.examples[0], classes.base};
   const bool single = classes.examples.size() == 1;
@@ -214,9 +209,15 @@ Diagnosis diagnose(const MoveTable& table) {
     if (single ? !classes.visited[slot] : absent) found.table.mark_dead(slot);
   }
   if (single && table.counters() == 2 && table.modes() == 1) drain_dead_cells(found.table);
-  const Verdict verdict = DriftAnalysis(found.table, single).run();
+  const Verdict verdict = table.counters() > 2 ? fluid_verdict(found.table, occupation)
+                                               : DriftAnalysis(found.table, single).run();
+  found.decided = verdict.decided || !single;
   found.stability = verdict.stability;
   found.zero_drift = verdict.zero_drift;
+  if (single && found.stability.stable && table[found.anchor].empty()) {
+    found.stability.reason +=
+        text(" It ends in state ", table.describe(found.anchor), ", which no step leaves.");
+  }
   if (!single && (found.stability.stable || verdict.borderline)) {
     found.reducible = true;
     found.stability = {
@@ -230,11 +231,9 @@ Diagnosis diagnose(const MoveTable& table) {
 
 Diagnosis require_solvable(Diagnosis found) {
   if (found.reducible) throw ReducibleError(found.stability.reason);
-  if (!found.stability.stable) throw UnstableError(found.stability.reason);
+  if (found.decided && !found.stability.stable) throw UnstableError(found.stability.reason);
   if (found.zero_drift) throw LimitError(found.stability.reason + " No method here covers that.");
   return found;
 }
-
-Stability stability(const Process& process) { return diagnose(process.table()).stability; }
 
 }  // namespace qtqbd

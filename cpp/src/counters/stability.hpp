@@ -5,6 +5,13 @@
 
 namespace qtqbd {
 
+struct Verdict {
+  Stability stability;
+  bool borderline = false;  ///< a drift of exactly zero decided, or none did
+  bool zero_drift = false;
+  bool decided = true;
+};
+
 struct Diagnosis {
   Stability stability;
   bool reducible = false;
@@ -14,11 +21,18 @@ struct Diagnosis {
   MoveTable table;
   State anchor;   ///< a state of that class
   Counts base{};  ///< the least value of each counter in it
+  bool decided = true;
 };
 
-Diagnosis diagnose(const MoveTable& table);
+/// The probability of each slot of a stable process: closer at each call, and empty in the end.
+using ShareSeries = std::function<Vector()>;
+using Occupation = std::function<ShareSeries(const Diagnosis&)>;
 
-/// Passes on the diagnosis of a process with geometric tails. Throws for any other.
+/// Three counters or more need `occupation`, for their induced chains.
+Diagnosis diagnose(const MoveTable& table, const Occupation& occupation = {});
+
+/// Passes on the diagnosis of a process with geometric tails, or of an undecided one. Throws for
+/// any other.
 Diagnosis require_solvable(Diagnosis found);
 
 }  // namespace qtqbd

@@ -11,6 +11,9 @@ constexpr Index kStretch = 1000;
 constexpr Index kNearStretch = 128;
 constexpr Index kFarthest = 2000000;
 
+// By the number of counters: how far past the thresholds all combinations are tried.
+constexpr std::array<Index, Process::kMaxCounters + 1> kMargins{0, 0, 0, 6, 3, 1, 1};
+
 constexpr Index kMostMoves = 20000000;
 
 auto move_key(const Move& move) { return std::tie(move.step, move.mode, move.restart); }
@@ -47,11 +50,15 @@ class Prober {
 
   // All combinations of the values near the thresholds and some far ones, in every mode.
   void probe_box() const {
-    const Index margin = table_.modes() <= 8 ? 24 : 4;
+    const int d = table_.counters();
+    const Index margin = d > 2 ? kMargins[d] : table_.modes() <= 8 ? 24 : 4;
     std::array<std::vector<Index>, Process::kMaxCounters> values;
     Counts sizes{};
     for (int axis = 0; axis < table_.counters(); ++axis) {
       values[axis] = probe_values(0, table_.threshold(axis) + margin, table_.threshold(axis));
+      // With more counters, only the last of the far values are combined.
+      const auto far = values[axis].begin() + table_.threshold(axis) + margin + 1;
+      if (d > 2) values[axis].erase(far, values[axis].end() - (margin + 1) / 2);
       sizes[axis] = count(values[axis]);
     }
     Counts at{};
@@ -82,8 +89,9 @@ class Prober {
         along({{}, (n + k) % table_.modes()});
       }
       const Index others = count(table_.slots()) / first / table_.modes();
-      for (Index k = 0; others > 2 && k < std::min<Index>(others, 16); ++k) {
-        along({filled((16 * n + k) % others), n % table_.modes()});
+      const Index turns = table_.counters() > 2 ? (n < first + kNearStretch ? 8 : 1) : 16;
+      for (Index k = 0; others > 2 && k < std::min(others, turns); ++k) {
+        along({other_cell(axis, (turns * n + k) % others), n % table_.modes()});
       }
       along({filled(n % 2 == 0 ? n : first + 2 * kStretch), n / 2 % table_.modes()});
     }
@@ -93,6 +101,17 @@ class Prober {
   Counts filled(Index value) const {
     Counts n{};
     std::fill_n(n.begin(), table_.counters(), value);
+    return n;
+  }
+
+  // The cells of all counters but one, by their number.
+  Counts other_cell(int axis, Index number) const {
+    Counts n{};
+    for (int other = 0; other < table_.counters(); ++other) {
+      if (other == axis) continue;
+      n[other] = number % (table_.threshold(other) + 1);
+      number /= table_.threshold(other) + 1;
+    }
     return n;
   }
 

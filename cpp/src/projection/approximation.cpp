@@ -4,16 +4,31 @@
 #include "kernels/dense.hpp"
 
 namespace qtqbd {
+namespace {
+
+Extended sum_of(const ExtendedVector& terms) {
+  Extended sum;
+  for (const Extended& term : terms) sum += term;
+  return sum;
+}
+
+}  // namespace
 
 Layout layout_of(const MoveTable& table, int axis, double decay, Index highest) {
   const Index group = table.tail_reach(axis).span();
+  Shape shape{table.counters(), true};
   for (Index slot = 0; slot < count(table.slots()); ++slot) {
+    for (const Move& move : table.slots()[slot]) {
+      Index length = 0;
+      for (const Index step : move.step) length += std::abs(step);
+      shape.straight = shape.straight && (move.step[axis] == 0 || length == 1);
+    }
     const State state = table.state(slot);
     if (state.n[axis] == table.threshold(axis) || !table.live(state)) continue;
     for (const Move& move : table.slots()[slot])
       highest = std::max(highest, move.from(state).n[axis]);
   }
-  return {std::max(table.threshold(axis), highest - group + 1), group, decay};
+  return {std::max(table.threshold(axis), highest - group + 1), group, decay, shape};
 }
 
 double Moments::distance(const Moments& other) const {
@@ -26,6 +41,42 @@ double Moments::distance(const Moments& other) const {
   const Eigen::Vector4d parts(max_abs((means - other.means).cwiseQuotient(sizes)), max_abs(scaled),
                               max_abs(modes - other.modes), max_abs(plain - other.plain));
   return parts.allFinite() ? parts.maxCoeff() : kInfinity;
+}
+
+double mass_of(const ProjectedGenerator& q, const ExtendedVector& x) {
+  return sum_of(q.contract(x, 0).at({})).high;
+}
+
+Moments moments_of(const ProjectedGenerator& q, const ExtendedVector& x) {
+  const int d = q.table().counters();
+  const std::map<Counts, ExtendedVector> sums = q.contract(x, 2);
+  const ExtendedVector& modes = sums.at({});
+  const Extended mass = sum_of(modes);
+  const auto mean = [&](int i, int j) {
+    Counts orders{};
+    ++orders[i];
+    if (j >= 0) ++orders[j];
+    return sum_of(sums.at(orders)) / mass;
+  };
+  Moments found{Vector(d), Matrix(d, d), Vector(count(modes)), {}};
+  ExtendedVector means;
+  for (int i = 0; i < d; ++i) {
+    means.push_back(mean(i, -1));
+    found.means[i] = means[i].high;
+    for (int j = 0; j <= i; ++j)
+      found.cov(i, j) = found.cov(j, i) = (mean(i, j) - means[i] * means[j]).high;
+  }
+  Counts sizes{};
+  for (int axis = 0; axis < d; ++axis) sizes[axis] = q.bases()[axis].layout().plain();
+  std::vector<double> plain;
+  for (State state; state.mode < count(modes); ++state.mode) {
+    found.modes[state.mode] = modes[state.mode].high / mass.high;
+    do {
+      plain.push_back(x[q.unknown(state)].high / mass.high);
+    } while (advance(state.n, sizes, d));
+  }
+  found.plain = Eigen::Map<const Vector>(plain.data(), count(plain));
+  return found;
 }
 
 }  // namespace qtqbd

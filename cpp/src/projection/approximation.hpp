@@ -1,8 +1,7 @@
 // The solution of a process in one size of the bases.
 #pragma once
 
-#include "counters/table.hpp"
-#include "projection/basis.hpp"
+#include "projection/generator.hpp"
 
 namespace qtqbd {
 
@@ -20,6 +19,9 @@ struct Moments {
   /// covariances, and absolute for probabilities.
   double distance(const Moments& other) const;
 };
+
+double mass_of(const ProjectedGenerator& q, const ExtendedVector& x);
+Moments moments_of(const ProjectedGenerator& q, const ExtendedVector& x);
 
 struct Approximation {
   Moments moments;

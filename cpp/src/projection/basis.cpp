@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/support.hpp"
+#include "equations/iterations.hpp"
 #include "kernels/dense.hpp"
 #include "kernels/simd.hpp"
 
@@ -45,7 +46,7 @@ CounterBasis::CounterBasis(const Layout& layout, int round) : layout_(layout) {
   const double decay = std::pow(layout.decay, layout.group);
   // The weight only scales the functions. Varying it keeps the rounds from sharing rounding errors.
   weight_ = tail_weight(decay) * (1 - round / 1021.0);
-  poles_ = choose_poles(decay, round);
+  poles_ = choose_poles(decay, round, layout.shape);
   const Index k = count(poles_);
   ranks_.resize(k + 1);
   std::iota(ranks_.begin(), ranks_.end(), 0);
@@ -123,10 +124,70 @@ SparseRows<Extended> CounterBasis::shift(Index step) const {
   return rows;
 }
 
+Matrix CounterBasis::dense_shift(Index step) const {
+  const SparseRows<Extended> rows = shift(step);
+  Matrix dense = Matrix::Zero(size(), size());
+  for (Index i = 0; i < size(); ++i) {
+    for (Index e = rows.starts[i]; e < rows.starts[i + 1]; ++e)
+      dense(i, rows.targets[e]) += rows.values[e].high;
+  }
+  return dense;
+}
+
 SparseRows<Extended> CounterBasis::restart(Index value) const {
   SparseRows<Extended> rows;
   for (Index i = 0; i < size(); ++i, rows.next_row()) rows.add(value, moments_[0][i]);
   return rows;
+}
+
+Vector CounterBasis::symmetric_scales() const {
+  const double step = weight_ * weight_ / std::pow(layout_.decay, layout_.group);
+  Vector scales = Vector::Ones(size());
+  for (Index i = layout_.head; i < size(); ++i) {
+    const auto [place, remainder] = position(i);
+    scales[i] = std::pow(step, place - layout_.head) / std::pow(layout_.decay, remainder);
+  }
+  return scales;
+}
+
+// The row of the u[j] at q + 1 is that at q times the first matrix, and the second turns such a row
+// into that of the φ[j]. The dual ones do the same for the v[j] and the ψ[j].
+std::array<Matrix, 2> CounterBasis::realization(bool dual) const {
+  const Index k = count(mesh_);
+  const double sigma = dual ? 1 / weight_ : weight_;
+  Matrix step = Matrix::Zero(k, k);
+  Matrix nodes = identity(k);
+  for (Index j = 0; j < k; ++j) {
+    step(j, j) = dual ? mesh_[j].dual : mesh_[j].ratio;
+    if (j == 0) continue;
+    step.col(j).head(j) =
+        -sigma * (dual ? mesh_[j - 1].ratio : mesh_[j - 1].dual) * step.col(j - 1).head(j);
+    step(j - 1, j) += sigma;
+    nodes(j, j - 1) = step(j, j) / sigma;
+  }
+  return {step, nodes};
+}
+
+Matrix CounterBasis::projection_of(const CounterBasis& other) const {
+  const auto [step, nodes] = other.realization(false);
+  const Matrix dual_step = realization(true)[0];
+  Matrix products = Matrix::Zero(step.rows(), dual_step.rows());  // of the u there and the v here
+  products(0, 0) = 1;
+  products = solve_stein(step.transpose(), dual_step, std::move(products));
+  for (Index j = 0; j < products.cols(); ++j) {
+    products.col(j) *= one_less(mesh_[j].ratio, mesh_[j].dual).high;
+    if (j > 0) products.col(j) -= mesh_[j].ratio / weight_ * products.col(j - 1);
+  }
+  products = mul(transposed(nodes), products);
+  const Index head = layout_.head;
+  const Index g = layout_.group;
+  Matrix all = Matrix::Zero(other.size(), size());
+  all.topLeftCorner(head, head) = identity(head);
+  for (Index r = 0; r < g; ++r) {
+    all(Eigen::seqN(head + r, products.rows(), g), Eigen::seqN(head + r, products.cols(), g)) =
+        products;
+  }
+  return all;
 }
 
 void CounterBasis::to_terms(ExtendedVector& x, Index inner) const {

@@ -27,6 +27,10 @@ namespace qtqbd {
 
 using ExtendedVector = std::vector<Extended>;
 
+inline Vector leading_parts(const ExtendedVector& x) {
+  return Vector::NullaryExpr(static_cast<Index>(x.size()), [&](Index i) { return x[i].high; });
+}
+
 /// The entries of row i are those from starts[i] up to starts[i + 1].
 template <class Scalar>
 struct SparseRows {
@@ -47,6 +51,7 @@ struct Layout {
   Index head = 1;
   Index group = 1;
   double decay = 0;  ///< from one value to the next
+  Shape shape{};
 
   /// Below this value, node n is the probability of the value n.
   Index plain() const { return head + group; }
@@ -66,12 +71,19 @@ class CounterBasis {
   /// Entry (i, j) is the sum over n of φ[i](n) ψ[j](n + step). A row whose step could leave the
   /// range that the layout allows is cut short.
   SparseRows<Extended> shift(Index step) const;
+  Matrix dense_shift(Index step) const;
   /// The same for a move from anywhere to one value of the head.
   SparseRows<Extended> restart(Index value) const;
   /// For each node, the sum over n of φ(n) n^order, up to order 2.
   const ExtendedVector& moment(int order) const { return moments_[order]; }
   /// The coefficients of the constant 1 among the ψ.
   const Vector& ones() const { return ones_; }
+
+  /// A node of the tail is its test function, times decay^(n - head) and this.
+  Vector symmetric_scales() const;
+  /// Row i holds the coefficients of the projection of node i of another basis, which may differ
+  /// in its round and its decay rate.
+  Matrix projection_of(const CounterBasis& other) const;
 
   /// Rewrites coefficients for the terms of sequence(). The entries of one node are `inner` in a
   /// row, and that repeats until `x` ends.
@@ -82,6 +94,8 @@ class CounterBasis {
   Sequence sequence(const Matrix& mixing = {}) const;
 
  private:
+  std::array<Matrix, 2> realization(bool dual) const;
+
   Layout layout_;
   double weight_;
   std::vector<Pole> poles_;   // in order of importance

@@ -6,6 +6,7 @@
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
 #include "projection/elimination.hpp"
+#include "projection/gmres.hpp"
 #include "projection/solvers.hpp"
 
 namespace qtqbd {
@@ -16,7 +17,7 @@ constexpr Index kRestart = 80;
 constexpr int kMostCycles = 4;
 
 // What one call gains. Refinement does the rest.
-constexpr double kReduction = 1e-7;
+constexpr double kReduction = 1e-6;
 
 // The flow from each mode, by column, to each other.
 Matrix mode_flows(const MoveTable& table, const Vector& shares) {
@@ -87,7 +88,7 @@ class KrylovSolver final : public ProjectedSolver {
 
   // Returns whether all fits the budget.
   bool factor(const State& pin, Budget budget) {
-    budget.stored -= static_cast<double>(q_.size() * (kRestart + 16));
+    budget.stored -= static_cast<double>(q_.size() * (kRestart + 32)) / 2;
     coarse_generator_ = std::make_unique<ProjectedGenerator>(lumped_, q_.bases());
     coarse_ =
         direct_solver(*coarse_generator_, coarse_generator_->unknown({pin.n, clusters_[pin.mode]}),
@@ -113,13 +114,17 @@ class KrylovSolver final : public ProjectedSolver {
   }
 
   ExtendedVector solve(const ExtendedVector& r) const override {
-    const Vector b = Vector::NullaryExpr(q_.size(), [&](Index i) { return r[i].high; });
+    const Vector b = leading_parts(r);
     Vector x = Vector::Zero(b.size());
     double goal = -1;
     for (int cycle = 0; cycle < kMostCycles; ++cycle) {
       const Vector misfit = preconditioned(cycle == 0 ? b : Vector(b - times(x)));
       if (cycle == 0) goal = kReduction * length(misfit.data(), misfit.size());
-      if (improve(x, misfit, goal)) break;
+      Gmres gmres([&](Vector& v) { v = preconditioned(times(v)); }, misfit, kRestart);
+      while (gmres.residual() > goal && gmres.step()) {
+      }
+      x += gmres.solution();
+      if (!(gmres.residual() > goal)) break;
     }
     return {x.begin(), x.end()};
   }
@@ -195,47 +200,6 @@ class KrylovSolver final : public ProjectedSolver {
       for (Index k = 0; k < count(b); ++k) x[unknowns_[mode][k]] += b[k];
     }
     return x;
-  }
-
-  // One cycle. Returns whether the preconditioned residual is down to `goal`.
-  bool improve(Vector& x, const Vector& misfit, double goal) const {
-    Vector right = Vector::Zero(kRestart + 1);
-    right[0] = length(misfit.data(), misfit.size());
-    if (!(right[0] > goal)) return true;
-    Matrix basis(x.size(), kRestart + 1);
-    basis.col(0) = misfit / right[0];
-    Matrix triangle = Matrix::Zero(kRestart + 1, kRestart);
-    std::vector<std::array<double, 2>> rotations;
-    const auto rotate = [&](Index k, auto&& v) {
-      const auto [cos, sin] = rotations[k];
-      v[k + 1] = cos * v[k + 1] - sin * std::exchange(v[k], cos * v[k] + sin * v[k + 1]);
-    };
-    Index k = 0;
-    for (; k < kRestart && std::abs(right[k]) > goal; ++k) {
-      Vector next = preconditioned(times(basis.col(k)));
-      auto column = triangle.col(k);
-      for (int pass = 0; pass < 2; ++pass) {
-        const double before = length(next.data(), next.size());
-        const Vector parts = apply_left(next, basis.leftCols(k + 1));
-        gemm(-1, basis.leftCols(k + 1), parts, 1, next);
-        column.head(k + 1) += parts;
-        column[k + 1] = length(next.data(), next.size());
-        if (column[k + 1] > before / 64) break;
-      }
-      basis.col(k + 1) = next / column[k + 1];
-      for (Index j = 0; j < k; ++j) rotate(j, column);
-      const double size = std::hypot(column[k], column[k + 1]);
-      rotations.push_back({column[k] / size, column[k + 1] / size});
-      rotate(k, column);
-      rotate(k, right);
-    }
-    const bool reached = !(std::abs(right[k]) > goal);
-    for (Index j = k - 1; j >= 0; --j) {
-      right[j] /= triangle(j, j);
-      right.head(j) -= right[j] * triangle.col(j).head(j);
-    }
-    gemm(1, basis.leftCols(k), right.head(k), 1, x);
-    return reached;
   }
 
   const ProjectedGenerator& q_;

@@ -11,11 +11,18 @@ struct Pole {
   double dual = 0;
 };
 
-/// The bases grow in this many rounds.
-constexpr int kRounds = 13;
+/// What the poles depend on of a process.
+struct Shape {
+  int counters = 1;
+  bool straight = false;  ///< each move of this counter is by 1, and changes no other
+  double likely = 0;      ///< a ratio below the decay rate that must be a pole, or 0
+};
+
+/// The bases grow in this many rounds. The more counters, the smaller each step.
+int round_limit(int counters);
 
 /// How closely the poles of a round span the sequences that a solution is made of.
-double round_accuracy(int round);
+double round_accuracy(int round, int counters);
 
 /// The square root of the decay rate. Dividing the probabilities by its powers makes them decay as
 /// fast as the vector of ones does when it is multiplied by them.
@@ -23,6 +30,6 @@ double tail_weight(double decay);
 
 /// The poles for a tail with this decay rate, the most important first. The first is (decay, 1),
 /// which makes the far tail and the conservation of probability exact.
-std::vector<Pole> choose_poles(double decay, int round);
+std::vector<Pole> choose_poles(double decay, int round, const Shape& shape);
 
 }  // namespace qtqbd

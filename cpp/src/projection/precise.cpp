@@ -52,7 +52,7 @@ class NodeValues {
 
   // At n, or summed over all values after n.
   ExtendedVector at(Index n, bool after) const {
-    const auto [head, group, decay] = basis_.layout();
+    const auto [head, group, decay, shape] = basis_.layout();
     ExtendedVector values(basis_.size());
     if (n < head) {
       if (after) values = basis_.moment(0);

@@ -3,21 +3,32 @@
 #include "chains/versions.hpp"
 #include "core/support.hpp"
 #include "counters/balance.hpp"
+#include "projection/decay_search.hpp"
 #include "projection/reduction.hpp"
-#include "projection/stationary.hpp"
 
 namespace qtqbd {
 namespace {
 
 // The accuracy aimed at without a `tol`, and the best that doubles can return.
 constexpr double kDefaultAim = 1e-12;
+constexpr double kManyAim = 1e-9;  // with three counters or more
 constexpr double kFinestAim = 2e-15;
 
-// About a minute and 4 GB. An answer that already has nine digits gets some seconds.
-constexpr Budget kFullBudget{1e12, 5e8};
-constexpr Budget kPolishingBudget{1.5e11, 2.5e8};
-constexpr Budget kTailBudget{4e10, 2.5e8};
+// In multiplications. A round of up to two counters may take about a minute, and some seconds if
+// the answer already has nine digits. More counters get some seconds for all rounds, or no bound
+// with a `tol`.
+constexpr double kFullWork = 1e12;
+constexpr double kPolishingWork = 1.5e11;
+constexpr double kTailWork = 4e10;
+constexpr double kManyWork = 8e10;
+constexpr double kDefaultMemory = 4e9;
 constexpr double kNineDigits = 1e-9;
+
+// With three counters or more: the largest error of an answer, and of one whose stability rests on
+// the solve alone, with the largest imbalance of that.
+constexpr double kRoughestAnswer = 0.2;
+constexpr double kCheckedError = 1e-4;
+constexpr double kCheckedBalance = 1e-2;
 
 // Refinement leaves this much of the aim to rounding.
 constexpr double kRoundingShare = 1e-2;
@@ -26,52 +37,33 @@ constexpr double kRoundingShare = 1e-2;
 // with six digits takes 1e-21, and one more round must confirm that.
 constexpr double kTailAccuracy = 1e-40;
 
-[[noreturn]] void throw_basis_limit(const MoveTable& table) {
+Budget budget_for(const MoveTable& table, const Options& options) {
+  const double work = table.counters() <= 2 ? kFullWork : options.tol ? kInfinity : kManyWork;
+  return {work, options.max_memory.value_or(kDefaultMemory) / 8};
+}
+
+// Which limit was met, and how to lift it.
+std::string limits_of(const MoveTable& table, const Options& options) {
+  const std::string memory = text(options.max_memory.value_or(kDefaultMemory) / 1e9, " GB");
+  if (table.counters() <= 2) {
+    return "4096 vectors a counter, " + memory + " (max_memory) or 1e12 multiplications";
+  }
+  return options.tol || options.max_memory
+             ? memory + (options.tol ? ", which max_memory raises"
+                                     : " (max_memory), or of the work without a tol")
+             : "the work that is spent without a tol (pass one, such as tol=1e-3, to go on)";
+}
+
+[[noreturn]] void throw_basis_limit(const MoveTable& table, const Options& options) {
   std::string sizes;
   for (int axis = 0; axis < table.counters(); ++axis) {
     sizes += text("n", axis + 1, " has threshold ", table.threshold(axis), " and jumps of ",
                   table.span(axis), "; ");
   }
-  throw LimitError(text("the basis is past the limit of 4096 vectors a counter, 4 GB or 1e12 ",
-                        "multiplications: ", sizes, "the number of modes is ", table.modes()));
-}
-
-// The factor by which a solution's own tails say that 1 / (1 - decay) should change.
-double tail_scale(const JointDistribution& pi, int axis, const MoveTable& table) {
-  const Sequence tails = pi.marginal(axis).probabilities().tails();
-  const Index from = table.threshold(axis);
-  const Sequence::Parts parts = tails.unrolled(std::max(from, tails.head_length())).parts();
-  const Sequence beyond({parts.head.rightCols(parts.head.cols() - from), parts.start, parts.ratio,
-                         parts.output, parts.resolvent});
-  // For a geometric tail this is decay / (1 - decay), and the slowest of a mixture weighs most.
-  const double first = beyond.moment(1)[0];
-  return first == 0 ? 0 : (beyond.moment(2)[0] - first) / (2 * first);
-}
-
-// Raises a guess at each decay rate until it fits the tail that it gives.
-DecayRates decay_from_below(const Diagnosis& diagnosis) {
-  const MoveTable& table = diagnosis.table;
-  std::vector<double> scales(table.counters());  // decay / (1 - decay)
-  DecayRates rates(table.counters());
-  for (int axis = 0; axis < table.counters(); ++axis) {
-    scales[axis] = static_cast<double>(table.tail_reach(axis).span());
-  }
-  for (int attempt = 0; attempt < 24; ++attempt) {
-    for (Index axis = 0; axis < count(rates); ++axis)
-      rates[axis] = scales[axis] / (1 + scales[axis]);
-    const auto found = StationarySolver(diagnosis, rates).solve(1, 1e-6, kFullBudget);
-    if (!found) throw_basis_limit(table);
-    const JointDistribution pi = found->distribution();
-    bool settled = true;
-    for (int axis = 0; axis < table.counters(); ++axis) {
-      const double seen = tail_scale(pi, axis, table);
-      if (seen >= 0 && seen <= scales[axis]) continue;
-      settled = false;
-      scales[axis] = seen > 0 ? std::min(1.5 * seen, 8 * scales[axis]) : 4 * scales[axis];
-    }
-    if (settled) break;
-  }
-  return rates;
+  throw LimitError(
+      text("the basis is past the limit of ", limits_of(table, options), ": ", sizes,
+           "the number of modes is ", table.modes(),
+           table.counters() == 1 ? ". MG1, GM1 and NonSkipFree take longer jumps" : ""));
 }
 
 // Solves in growing bases, until the stopping rule holds.
@@ -85,7 +77,8 @@ DecayRates decay_from_below(const Diagnosis& diagnosis) {
 class Rounds {
  public:
   Rounds(const MoveTable& table, const DecayRates& decay, const Options& options)
-      : aim(std::max(options.tol.value_or(kDefaultAim), kFinestAim)),
+      : aim(std::max(options.tol.value_or(table.counters() > 2 ? kManyAim : kDefaultAim),
+                     kFinestAim)),
         table_(table),
         decay_(decay),
         options_(options) {}
@@ -98,13 +91,18 @@ class Rounds {
     error = kInfinity;
     double change = kInfinity;
     double best = kInfinity;
-    for (int next = 0, misses = 0; next < kRounds && misses < 3; ++next) {
+    for (int next = 0, misses = 0; next < round_limit(table_.counters()) && misses < 3; ++next) {
       if (report_.iterations == options_.max_iter.value_or(-1)) {
         throw ConvergenceError(text("the projection did not settle in ", report_.iterations,
                                     " steps; raise max_iter"));
       }
       std::optional<Approximation> found = solve(next);
       if (!found) break;
+      // An iteration that was cut short may have added nothing but its own error.
+      if (table_.counters() > 2 && coarse && found->rounding > error &&
+          found->moments.distance(last->moments) < found->rounding) {
+        break;
+      }
       round = next;
       coarse = std::exchange(last, std::make_unique<Approximation>(std::move(*found)));
       if (coarse) {
@@ -135,9 +133,16 @@ class Rounds {
     quality.error_estimate =
         error + 4 * kEps +
         ((pi_->mean() - means).array().abs() / means.array().max(1e-300)).maxCoeff();
-    judge_imbalance(imbalance_, options_, quality);
+    quality.residual = imbalance_.residual;
+    if (table_.counters() <= 2) judge_imbalance(imbalance_, options_, quality);
     return std::move(*pi_);
   }
+
+  // Tells the callback of the round that is under way.
+  void beat() const {
+    if (options_.callback) options_.callback({report_.iterations + 1, std::min(error, 1.0)});
+  }
+  const Imbalance& imbalance() const { return imbalance_; }
 
   double aim;
   std::unique_ptr<Approximation> coarse, last;
@@ -148,7 +153,7 @@ class Rounds {
   double check() {
     pi_ = std::make_unique<JointDistribution>(last->distribution());
     imbalance_ = sampled_imbalance(table_, *pi_, decay_);
-    return imbalance_.relative;
+    return table_.counters() > 2 ? imbalance_.relative / 100 : imbalance_.relative;
   }
 
   const MoveTable& table_;
@@ -160,38 +165,67 @@ class Rounds {
 };
 
 // The last two rounds, and then later ones.
-Versions<JointDistribution> deepening(StationarySolver solver, Rounds& rounds) {
-  const Budget budget{std::clamp(16 * rounds.last->work, kTailBudget.work, kFullBudget.work),
-                      kFullBudget.stored};
-  return remembered<JointDistribution>([solver = std::move(solver), budget, last = rounds.round,
+Versions<JointDistribution> deepening(StationarySolver solver, Rounds& rounds, double stored) {
+  const int d = static_cast<int>(solver.decay().size());
+  const Budget budget{d > 2 ? kTailWork : std::clamp(16 * rounds.last->work, kTailWork, kFullWork),
+                      stored};
+  solver.forget_work();
+  return remembered<JointDistribution>([solver = std::move(solver), budget, d, last = rounds.round,
                                         known = std::array{std::move(rounds.coarse->distribution),
                                                            std::move(rounds.last->distribution)}](
                                            int version) -> std::optional<JointDistribution> {
     if (version < 2) return known[version]();
-    const int round = last + version - 1;
-    if (round >= kRounds || (version > 3 && round_accuracy(round - 1) < kTailAccuracy)) return {};
+    const int round = last + (d > 2 ? 2 : 1) * (version - 1);
+    if (round >= round_limit(d) || (version > 3 && round_accuracy(round - 1, d) < kTailAccuracy))
+      return {};
     return StationarySolver(solver).solve_precisely(round, budget);
   });
 }
 
+// Where drifts do not say that there is a distribution, only one that passes every check counts.
+void require_checked(const Diagnosis& diagnosis, const Rounds& rounds) {
+  const Imbalance& found = rounds.imbalance();
+  if (diagnosis.decided || (rounds.error < kCheckedError &&
+                            std::max(found.relative, found.negative) < kCheckedBalance)) {
+    return;
+  }
+  const std::string& reason = diagnosis.stability.reason;
+  throw ConvergenceError(text(
+      reason.substr(0, reason.rfind(". ")), ". No distribution passed the checks, so it may be ",
+      "unstable: two bases differ by ", rounds.error, ", the balance equations are off by ",
+      found.relative, " and a probability of ", found.negative, " is negative"));
+}
+
 // With a basis for every counter.
-JointDistribution solve_on_meshes(const Diagnosis& diagnosis, const DecayRates& decay,
-                                  Rounds& rounds, const Budget& budget, const Budget& polishing) {
-  StationarySolver solver(diagnosis, decay);
+JointDistribution solve_on_meshes(const Diagnosis& diagnosis, const KnownDecay& decay,
+                                  const Options& options, Rounds& rounds, Budget budget,
+                                  double polishing) {
+  const MoveTable& table = diagnosis.table;
+  const bool many = table.counters() > 2;
+  const std::function<void()> heartbeat = [&] { rounds.beat(); };
+  budget.heartbeat = &heartbeat;
+  StationarySolver solver = decay.solver ? *decay.solver : StationarySolver(diagnosis, decay.rates);
   rounds.run([&](int round) {
-    return solver.solve(round, kRoundingShare * rounds.aim,
-                        rounds.error < kNineDigits ? polishing : budget);
+    Budget own = budget;
+    if (!many && rounds.error < kNineDigits) own.work = polishing;
+    return solver.solve(round, kRoundingShare * rounds.aim, own);
   });
-  if (!rounds.coarse) throw_basis_limit(diagnosis.table);
-  if (!(rounds.error < std::max(1e-3, rounds.aim))) {
+  if (!rounds.coarse && diagnosis.decided) throw_basis_limit(table, options);
+  if (!diagnosis.decided && !(rounds.error < kCheckedError)) require_checked(diagnosis, rounds);
+  if (many && !(rounds.error < std::max(kRoughestAnswer, rounds.aim))) {
+    throw LimitError(text("the means still change by a fraction of ", rounds.error,
+                          " at the limit of ", limits_of(table, options)));
+  }
+  if (!many && !(rounds.error < std::max(1e-3, rounds.aim))) {
     throw LimitError(text("the basis reached its limit with the means still changing by a ",
                           "fraction of ", rounds.error,
                           ". That happens when the counters move nearly in ",
                           "step, or the rates and the load together take over 30 digits"));
   }
   JointDistribution pi = rounds.result();
+  require_checked(diagnosis, rounds);
   if (!solver.note().empty()) pi.quality.report.notes.push_back(solver.note());
-  pi.link(deepening(std::move(solver), rounds));
+  pi.link(with_agreement(deepening(std::move(solver), rounds, budget.stored), pi));
   return pi;
 }
 
@@ -210,36 +244,52 @@ bool reduces(const LevelReduction& reduction, Rounds& rounds) {
 
 }  // namespace
 
-KnownDecay find_decay(const Diagnosis& diagnosis) {
-  if (auto exact = exact_decay_rates(diagnosis.table)) return {std::move(*exact), true};
-  return {decay_from_below(diagnosis), false};
+KnownDecay find_decay(const Diagnosis& diagnosis, const Options& options) {
+  if (auto exact = exact_decay_rates(diagnosis.table)) return {std::move(*exact), true, {}};
+  Budget budget = budget_for(diagnosis.table, options);
+  if (diagnosis.table.counters() > 2) budget.work = std::min(budget.work / 2, kFullWork);
+  std::optional<StationarySolver> solver = search_decay(diagnosis, budget);
+  if (!solver) throw_basis_limit(diagnosis.table, options);
+  solver->forget_work();
+  const bool many = diagnosis.table.counters() > 2;
+  return {solver->decay(), false, many ? std::make_shared<StationarySolver>(*solver) : nullptr};
 }
 
-JointDistribution solve_by_projection(const Diagnosis& diagnosis, const DecayRates& decay,
+Versions<JointDistribution> with_agreement(Versions<JointDistribution> versions,
+                                           const JointDistribution& pi) {
+  if (pi.counters() <= 2) return versions;
+  return {std::move(versions.get), std::clamp(std::sqrt(pi.quality.error_estimate), 1e-4, 0.1),
+          1e-12};
+}
+
+JointDistribution solve_by_projection(const Diagnosis& diagnosis, const KnownDecay& decay,
                                       const Options& options) {
-  Rounds rounds(diagnosis.table, decay, options);
-  const auto reduction = LevelReduction::plan(diagnosis.table, decay, rounds.aim);
+  Rounds rounds(diagnosis.table, decay.rates, options);
+  const Budget budget = budget_for(diagnosis.table, options);
+  const auto reduction = LevelReduction::plan(diagnosis.table, decay.rates, rounds.aim);
   if (!reduction || !reduces(*reduction, rounds)) {
-    return solve_on_meshes(diagnosis, decay, rounds, kFullBudget,
-                           options.tol ? kFullBudget : kPolishingBudget);
+    return solve_on_meshes(diagnosis, decay, options, rounds, budget,
+                           options.tol ? kFullWork : kPolishingWork);
   }
   JointDistribution pi = rounds.result();
   pi.quality.report.shift = "right";
   pi.quality.report.swapped = reduction->level() == 1;
-  pi.link(deepening(StationarySolver(diagnosis, decay), rounds));
+  pi.link(deepening(StationarySolver(diagnosis, decay.rates), rounds, budget.stored));
   return pi;
 }
 
-Versions<JointDistribution> projected_versions(const Diagnosis& diagnosis, const DecayRates& decay,
+Versions<JointDistribution> projected_versions(const Diagnosis& diagnosis, const KnownDecay& decay,
                                                std::optional<double> tol, bool frugal) {
   return deferred<JointDistribution>([=]() -> Versions<JointDistribution> {
     Options options;
     options.tol = tol;
-    Rounds rounds(diagnosis.table, decay, options);
-    const JointDistribution pi =
-        solve_on_meshes(diagnosis, decay, rounds, frugal ? kTailBudget : kFullBudget,
-                        frugal ? kTailBudget : kPolishingBudget);
-    return pi.quality.error_estimate <= tol.value_or(1e-7) ? pi.versions() : nullptr;
+    Rounds rounds(diagnosis.table, decay.rates, options);
+    Budget budget = budget_for(diagnosis.table, options);
+    if (frugal) budget = {kTailWork, budget.stored / 2};
+    const JointDistribution pi = solve_on_meshes(diagnosis, decay, options, rounds, budget,
+                                                 frugal ? kTailWork : kPolishingWork);
+    const bool close = pi.counters() > 2 || pi.quality.error_estimate <= tol.value_or(1e-7);
+    return close ? pi.versions() : Versions<JointDistribution>();
   });
 }
 

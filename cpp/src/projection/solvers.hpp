@@ -7,10 +7,11 @@
 
 namespace qtqbd {
 
-/// What one solve may cost.
+/// What one solve may cost. With three counters or more, the work is that of all rounds together.
 struct Budget {
-  double work;    ///< multiplications in double precision
-  double stored;  ///< numbers in double precision
+  double work;                                       ///< multiplications in double precision
+  double stored;                                     ///< numbers in double precision
+  const std::function<void()>* heartbeat = nullptr;  ///< called now and then in a long iteration
 };
 
 class ProjectedSolver {

@@ -2,6 +2,8 @@
 
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
+#include "kernels/tensor.hpp"
+#include "projection/iteration.hpp"
 #include "projection/precise.hpp"
 
 namespace qtqbd {
@@ -16,6 +18,23 @@ constexpr double kLongElimination = 1e9;
 
 // An elimination in extended precision up to this work is used as soon as it may help.
 constexpr double kQuickElimination = 2e10;
+
+// With three counters or more: past this ratio of the rates, elimination is preferred at any cost
+// within the budget. Past this work it is no match for an iteration that goes on.
+constexpr double kStiffForIteration = 1e7;
+constexpr double kLargestFallback = 1e12;
+
+// Where the other counters are large, a tail is slower than on average. With three counters or
+// more, decay / (1 - decay) grows by this factor and so many jumps, which gains two digits for
+// priority classes and coupled processors.
+constexpr double kMarginFactor = 1.3;
+constexpr double kMarginSteps = 0.35;
+
+// Building and ordering an entry of the sparse matrix takes as long as this many multiplications.
+constexpr double kAssemblyWork = 700;
+
+// An iteration that needs more steps than this also leaves larger errors, and counts as dearer.
+constexpr double kUsualSteps = 60;
 
 // The pin is moved to a state that is this many times as likely.
 constexpr double kUnlikelyPin = 1e3;
@@ -47,48 +66,6 @@ State likely_state(const MoveTable& table, const std::vector<Layout>& layouts, S
     state = move->from(state);
   }
   return best;
-}
-
-Extended sum_of(const ExtendedVector& terms) {
-  Extended sum;
-  for (const Extended& term : terms) sum += term;
-  return sum;
-}
-
-double mass_of(const ProjectedGenerator& q, const ExtendedVector& x) {
-  return sum_of(q.contract(x, 0).at({})).high;
-}
-
-Moments moments_of(const ProjectedGenerator& q, const ExtendedVector& x) {
-  const int d = q.table().counters();
-  const std::map<Counts, ExtendedVector> sums = q.contract(x, 2);
-  const ExtendedVector& modes = sums.at({});
-  const Extended mass = sum_of(modes);
-  const auto mean = [&](int i, int j) {
-    Counts orders{};
-    ++orders[i];
-    if (j >= 0) ++orders[j];
-    return sum_of(sums.at(orders)) / mass;
-  };
-  Moments found{Vector(d), Matrix(d, d), Vector(count(modes)), {}};
-  ExtendedVector means;
-  for (int i = 0; i < d; ++i) {
-    means.push_back(mean(i, -1));
-    found.means[i] = means[i].high;
-    for (int j = 0; j <= i; ++j)
-      found.cov(i, j) = found.cov(j, i) = (mean(i, j) - means[i] * means[j]).high;
-  }
-  Counts sizes{};
-  for (int axis = 0; axis < d; ++axis) sizes[axis] = q.bases()[axis].layout().plain();
-  std::vector<double> plain;
-  for (State state; state.mode < count(modes); ++state.mode) {
-    found.modes[state.mode] = modes[state.mode].high / mass.high;
-    do {
-      plain.push_back(x[q.unknown(state)].high / mass.high);
-    } while (advance(state.n, sizes, d));
-  }
-  found.plain = Eigen::Map<const Vector>(plain.data(), count(plain));
-  return found;
 }
 
 double largest_entry(const ExtendedVector& x) {
@@ -154,36 +131,69 @@ JointDistribution distribution_of(const std::vector<CounterBasis>& bases, Extend
 }
 
 Vector slot_shares(const ProjectedGenerator& q, const ExtendedVector& x) {
-  Vector shares = Vector::Zero(count(q.table().slots()));
-  for (Index i = 0; i < q.size(); ++i) {
-    const State state = q.state(i);
-    double mass = x[i].high;
-    for (Index axis = 0; axis < count(q.bases()); ++axis)
-      mass *= q.bases()[axis].moment(0)[state.n[axis]].high;
-    shares[q.table().slot(state)] += mass;
+  const MoveTable& table = q.table();
+  std::vector<Matrix> masses;
+  std::vector<Index> sizes{table.modes()};
+  std::vector<int> order{0};  // the slots have the last counter next to the mode
+  for (int axis = 0; axis < table.counters(); ++axis) {
+    const CounterBasis& basis = q.bases()[axis];
+    Matrix& mass = masses.emplace_back(Matrix::Zero(basis.size(), table.threshold(axis) + 1));
+    for (Index i = 0; i < basis.size(); ++i)
+      mass(i, std::min(i, table.threshold(axis))) = basis.moment(0)[i].high;
+    sizes.push_back(mass.cols());
+    order.push_back(table.counters() - axis);
   }
-  return shares;
+  return permute_axes(multiply_axes(leading_parts(x), masses), sizes, order);
+}
+
+// Nested dissection costs about six cubes of the smallest separator, for each time that the longest
+// side holds the second longest. Building a row spreads each move over its neighbours.
+double elimination_work(const ProjectedGenerator& q) {
+  std::vector<double> sides;
+  for (const CounterBasis& basis : q.bases()) {
+    sides.push_back(static_cast<double>(basis.size()) / static_cast<double>(basis.layout().group));
+  }
+  std::sort(sides.begin(), sides.end(), std::greater<>());
+  const auto size = static_cast<double>(q.size());
+  return 6 * std::pow(size / sides[0], 2) * size / sides[1] +
+         kAssemblyWork * q.entries() * std::pow(1.5, count(sides));
 }
 
 }  // namespace
 
-// Elimination loses about the ratio of the fastest rate to the slowest relaxation, which in heavy
-// traffic goes with the square of the distance of the decay rate from 1.
 StationarySolver::StationarySolver(const Diagnosis& diagnosis, const DecayRates& decay)
     : table_(std::make_shared<MoveTable>(diagnosis.table)),
       anchor_(diagnosis.anchor),
-      shares_(Vector::Ones(count(table_->slots()))),
-      stiff_(kEps * table_->rate_spread() >
-             std::pow(1 - *std::max_element(decay.begin(), decay.end()), 2)) {
+      shares_(Vector::Ones(count(table_->slots()))) {
   for (int axis = 0; axis < table_->counters(); ++axis) {
     layouts_.push_back(layout_of(*table_, axis, decay[axis], diagnosis.anchor.n[axis]));
   }
+  set_decay(decay, Margin::kUsual);
   pin_ = likely_state(*table_, layouts_, diagnosis.anchor);
+}
+
+// Elimination loses about the ratio of the fastest rate to the slowest relaxation, which in heavy
+// traffic goes with the square of the distance of the decay rate from 1.
+void StationarySolver::set_decay(const DecayRates& decay, Margin margin) {
+  decay_ = decay;
+  for (Index axis = 0; axis < count(decay); ++axis) {
+    Layout& layout = layouts_[axis];
+    layout.decay = decay[axis];
+    layout.shape.likely = 0;
+    if (count(decay) <= 2 || margin == Margin::kNone) continue;
+    const double scale = kMarginFactor * decay[axis] / (1 - decay[axis]) +
+                         kMarginSteps * static_cast<double>(layout.group);
+    layout.decay = scale / (1 + scale);
+    layout.shape.likely = std::pow(decay[axis], layout.group);
+  }
+  stiff_ =
+      kEps * table_->rate_spread() > std::pow(1 - *std::max_element(decay.begin(), decay.end()), 2);
+  unrefined_ = kInfinity;
 }
 
 std::unique_ptr<ProjectedSolver> StationarySolver::prepare(const ProjectedGenerator& q,
                                                            const Budget& budget) {
-  const bool many = table_->modes() >= kManyModes && table_->counters() > 1;
+  const bool many = table_->modes() >= kManyModes && table_->counters() == 2;
   std::unique_ptr<ProjectedSolver> solver;
   if (!iterative_) {
     note_ = "the elimination ran in extended precision";
@@ -238,11 +248,78 @@ std::optional<Approximation> StationarySolver::solve(int round, double goal, con
   carry_pin(bases);
   const ProjectedGenerator q(*table_, std::move(bases));
 
-  std::optional<Approximation> found;
   ExtendedVector x;
+  const bool many = layouts_.size() > 2;
+  std::optional<Approximation> found =
+      many ? solve_many(q, round, goal, budget, x) : eliminate(q, round, goal, budget, x);
+  if (!found) return {};
+  found->basis_size = largest;
+  const double scale = 1 / mass_of(q, x);
+  if (found->rounding < 1) shares_ = scale * slot_shares(q, x);
+  const auto solution =
+      std::make_shared<const Coefficients>(Coefficients{q.bases(), std::move(x), found->moments});
+  if (many) latest_ = solution;
+  found->distribution = [solution, scale, anchor = anchor_,
+                         table = precise_ && !many ? table_ : nullptr] {
+    const auto& [bases, x, moments] = *solution;
+    JointDistribution pi = distribution_of(bases, x, scale);
+    if (table) pi.set_precise(precise_probabilities(table, anchor, bases, x, scale));
+    return pi;
+  };
+  return found;
+}
+
+// Elimination needs no luck, so it goes first where it is no slower, and takes over where the
+// iteration has used up as much.
+std::optional<Approximation> StationarySolver::solve_many(const ProjectedGenerator& q, int round,
+                                                          double goal, const Budget& budget,
+                                                          ExtendedVector& x) {
+  const auto left = [&] { return Budget{budget.work - spent_, budget.stored, budget.heartbeat}; };
+  const double direct = elimination_work(q);
+  const double expected = IterationCost(q).of(steps_);
+  const auto by_elimination = [&]() -> std::optional<Approximation> {
+    if (direct > left().work) return {};
+    spent_ += kAssemblyWork * q.entries() * std::pow(1.5, count(layouts_));
+    return eliminate(q, round, goal, left(), x);
+  };
+  const bool first = direct < expected * std::max(1.0, static_cast<double>(steps_) / kUsualSteps) ||
+                     table_->rate_spread() > kStiffForIteration;
+  if (first) {
+    if (auto found = by_elimination()) return found;
+  }
+  if (expected > left().work && latest_) return by_elimination();
+  x.clear();
+  if (latest_) {
+    std::vector<Matrix> projections;
+    projections.reserve(layouts_.size() + 1);
+    for (Index axis = 0; axis < count(layouts_); ++axis)
+      projections.push_back(q.bases()[axis].projection_of(latest_->bases[axis]));
+    if (table_->modes() > 1) projections.push_back(identity(table_->modes()));
+    const Vector start = multiply_axes(leading_parts(latest_->x), projections);
+    x.assign(start.begin(), start.end());
+  }
+  Budget share = left();
+  if (!first && 2 * direct < share.work && direct < kLargestFallback) share.work = direct;
+  // The error of a mean falls with the square of the accuracy of the basis.
+  const int d = table_->counters();
+  const double gain = std::pow(round_accuracy(1, d) / round_accuracy(0, d), 2) / 3;
+  Iterated tried = iterate_stationary(
+      q, shares_, x, {std::max(goal, 1e-15), gain, latest_ ? &latest_->moments : nullptr}, share);
+  spent_ += tried.work;
+  steps_ = tried.found ? tried.steps : 3 * std::max(steps_, tried.steps) / 2;
+  if (!tried.found) return first ? std::nullopt : by_elimination();
+  note_ = "the counters were solved by GMRES";
+  return tried.found;
+}
+
+std::optional<Approximation> StationarySolver::eliminate(const ProjectedGenerator& q, int round,
+                                                         double goal, const Budget& budget,
+                                                         ExtendedVector& x) {
+  std::optional<Approximation> found;
   for (int pins = 0;;) {
     const std::unique_ptr<ProjectedSolver> solver = prepare(q, budget);
     if (!solver) break;
+    spent_ += solver->work;
     ExtendedVector start = solver->null_vector();
     if (pins < 3 && move_pin(q, start)) {
       ++pins;
@@ -254,10 +331,11 @@ std::optional<Approximation> StationarySolver::solve(int round, double goal, con
           "is past the limit of double precision");
     }
     x = std::move(start);
-    found = {moments_of(q, x), kInfinity, largest, solver->work, {}};
+    found = {moments_of(q, x), kInfinity, 0, solver->work, {}};
     // A small basis has no use for many digits, so its solution may do as it stands.
-    const double needed = std::max({goal, round > 1 ? std::pow(round_accuracy(round), 2) : 0,
-                                    iterative_ && !precise_ ? 1e-15 : 0});
+    const double needed =
+        std::max({goal, round > 1 ? std::pow(round_accuracy(round, table_->counters()), 2) : 0,
+                  iterative_ && !precise_ ? 1e-15 : 0});
     const bool wary = stiff_ && !extended_ && !iterative_;
     if (!stiff_ && !iterative_ && kRoundingGrowth * unrefined_ < needed) {
       found->rounding = kRoundingGrowth * unrefined_;
@@ -268,15 +346,6 @@ std::optional<Approximation> StationarySolver::solve(int round, double goal, con
     const bool doubtful = solver->has_wells && 16 * solver->work < kQuickElimination;
     if (iterative_ || !(stalled || doubtful) || std::exchange(extended_, true)) break;
   }
-  if (!found) return {};
-  const double scale = 1 / mass_of(q, x);
-  if (table_->modes() >= kManyModes && found->rounding < 1) shares_ = scale * slot_shares(q, x);
-  found->distribution = [bases = q.bases(), x = std::move(x), scale, anchor = anchor_,
-                         table = precise_ ? table_ : nullptr] {
-    JointDistribution pi = distribution_of(bases, x, scale);
-    if (table) pi.set_precise(precise_probabilities(table, anchor, bases, x, scale));
-    return pi;
-  };
   return found;
 }
 
@@ -284,7 +353,7 @@ std::optional<JointDistribution> StationarySolver::solve_precisely(int round,
                                                                    const Budget& budget) {
   precise_ = true;
   const std::optional<Approximation> found = solve(round, kFinestRounding, budget);
-  if (!found || !(found->rounding < 1e-9)) return {};
+  if (!found || !(found->rounding < 1e-9 || layouts_.size() > 2)) return {};
   return found->distribution();
 }
 

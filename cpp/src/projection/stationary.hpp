@@ -11,6 +11,9 @@
 
 namespace qtqbd {
 
+/// Whether the bases of three counters or more also span tails that are slower than their own.
+enum class Margin : unsigned char { kNone, kUsual };
+
 /// Solves one process in growing bases, and carries what it learns from each to the next.
 class StationarySolver {
  public:
@@ -21,22 +24,43 @@ class StationarySolver {
   std::optional<Approximation> solve(int round, double goal, const Budget& budget);
   /// The same with all the digits that refinement can get, for far tails.
   std::optional<JointDistribution> solve_precisely(int round, const Budget& budget);
+  /// The probability of each slot in the latest solution.
+  const Vector& shares() const { return shares_; }
+  double spent() const { return spent_; }
+  /// The next solve starts a new budget.
+  void forget_work() { spent_ = 0; }
+  const DecayRates& decay() const { return decay_; }
+  void set_decay(const DecayRates& decay, Margin margin);
   /// For the report: how the latest round was solved.
   const std::string& note() const { return note_; }
 
  private:
+  struct Coefficients {
+    std::vector<CounterBasis> bases;
+    ExtendedVector x;
+    Moments moments;
+  };
+
+  std::optional<Approximation> solve_many(const ProjectedGenerator& q, int round, double goal,
+                                          const Budget& budget, ExtendedVector& x);
+  std::optional<Approximation> eliminate(const ProjectedGenerator& q, int round, double goal,
+                                         const Budget& budget, ExtendedVector& x);
   std::unique_ptr<ProjectedSolver> prepare(const ProjectedGenerator& q, const Budget& budget);
   bool move_pin(const ProjectedGenerator& q, const ExtendedVector& x);
   void carry_pin(const std::vector<CounterBasis>& bases);
 
   std::shared_ptr<const MoveTable> table_;
   std::vector<Layout> layouts_;
+  DecayRates decay_;
   State anchor_;
   bool precise_ = false;
   State pin_;  // by its node in each basis
   Counts mesh_lengths_{};
-  Vector shares_;  // of the slots, for the Krylov solver
-  bool stiff_;     // an elimination in double precision may get no digit right
+  Vector shares_;  // of the slots
+  std::shared_ptr<const Coefficients> latest_;
+  double spent_ = 0;
+  Index steps_ = 30;    // that the next iteration is expected to take
+  bool stiff_ = false;  // an elimination in double precision may get no digit right
   bool extended_ = false;
   bool iterative_ = false;
   double unrefined_ = kInfinity;  // what the latest refinement changed

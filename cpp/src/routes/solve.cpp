@@ -4,6 +4,8 @@
 #include "core/support.hpp"
 #include "core/unused_options.hpp"
 #include "counters/balance.hpp"
+#include "counters/decay_floor.hpp"
+#include "projection/decay_search.hpp"
 #include "projection/projection.hpp"
 #include "qtqbd/walks/compensation.hpp"
 #include "walks/oriented.hpp"
@@ -17,6 +19,9 @@ constexpr double kGood = 1e-11;
 constexpr double kUsual = 1e-7;
 constexpr double kNoAnswer = 1e-3;
 
+// For three counters to six: the accuracy that needs no warning without a `tol`.
+constexpr std::array<double, 4> kUsualOfMany{1e-6, 1e-4, 1e-3, 1e-2};
+
 // Past this decay over one longest jump, the QT route is too slow to be chosen unasked.
 constexpr double kSlowForQt = 0.995;
 
@@ -28,8 +33,9 @@ enum class Method : unsigned char { kAuto, kProjection, kQt };
 
 // A solvable process, with what all routes need to know of it.
 struct Problem {
-  explicit Problem(const MoveTable& given)
-      : diagnosis(require_solvable(diagnose(given))), decay(find_decay(diagnosis)) {
+  Problem(const MoveTable& given, const Options& options)
+      : diagnosis(require_solvable(diagnose(given, projected_occupation()))),
+        decay(find_decay(diagnosis, options)) {
     const MoveTable& table = diagnosis.table;
     for (const double rate : decay.rates) sensitivity += kEps / (1 - rate);
     // The bands are shortest when the phase is the faster to decay.
@@ -44,8 +50,11 @@ struct Problem {
   }
   bool best_for_qt() const { return quick_for_qt() && phase_jump() >= kLongJump; }
   std::string heavy_load() const {
-    return text("the load is too near 1 for the accuracy wanted (the decay rate is 1 - ",
-                1 - *std::max_element(decay.rates.begin(), decay.rates.end()), ")");
+    const double gap = 1 - *std::max_element(decay.rates.begin(), decay.rates.end());
+    return text("the load is too near 1",
+                diagnosis.table.rate_spread() > 1e6 ? ", or the rates too far apart," : "",
+                " for the accuracy wanted (the decay rate is ",
+                gap > 0 ? text("1 - ", gap) : "within rounding of 1", ")");
   }
 
   Diagnosis diagnosis;
@@ -55,16 +64,19 @@ struct Problem {
 };
 
 Versions<JointDistribution> versions_of(const Problem& problem, std::optional<double> tol) {
-  return projected_versions(problem.diagnosis, problem.decay.rates, tol, problem.best_for_qt());
+  return projected_versions(problem.diagnosis, problem.decay, tol, problem.best_for_qt());
 }
 
 Versions<JointDistribution> versions_of(const Process& process, std::optional<double> tol) {
-  return deferred<JointDistribution>(
-      [process, tol] { return versions_of(Problem(process.table()), tol); });
+  return deferred<JointDistribution>([process, tol] {
+    Options options;
+    options.tol = tol;
+    return versions_of(Problem(process.table(), options), tol);
+  });
 }
 
 JointDistribution by_projection(const Problem& problem, const Options& options) {
-  JointDistribution pi = solve_by_projection(problem.diagnosis, problem.decay.rates, options);
+  JointDistribution pi = solve_by_projection(problem.diagnosis, problem.decay, options);
   pi.quality.error_estimate += problem.sensitivity;
   return pi;
 }
@@ -129,10 +141,16 @@ JointDistribution best_answer(const Problem& problem, Method method, const Optio
 }
 
 // The rates that the tails of a solution show, where there is no formula.
-std::array<double, 2> observed_rates(const JointDistribution& pi) {
-  const Distribution pair = pi.pair();
-  return {observed_decay_rate(rough_marginal(pair, 0), 1e-9, 1e-13),
-          observed_decay_rate(rough_marginal(pair, 1), 1e-9, 1e-13)};
+std::vector<double> observed_rates(JointDistribution pi, const MoveTable& table) {
+  const bool many = pi.counters() > 2;
+  const double last = many ? std::clamp(pi.quality.error_estimate, 1e-10, 1e-4) : 1e-13;
+  pi.link({});
+  std::vector<double> rates(pi.counters());
+  for (int axis = 0; axis < pi.counters(); ++axis) {
+    rates[axis] = std::max(observed_decay_rate(pi.marginal(axis), std::pow(last, 9.0 / 13), last),
+                           decay_floor(table, axis, 1e-9));
+  }
+  return rates;
 }
 
 JointDistribution solve_table(const MoveTable& table, const Options& options,
@@ -152,23 +170,40 @@ JointDistribution solve_table(const MoveTable& table, const Options& options,
     if (unused.shift == "right") unused.shift = "auto";
   }
   warn_of_unused(unused, text("method \"", options.method, "\" for ", subject),
-                 {Option::kTol, Option::kMaxIter, Option::kCallback});
+                 {Option::kTol, Option::kMaxIter, Option::kCallback,
+                  method == Method::kQt ? Option::kTol : Option::kMaxMemory});
 
-  const Problem problem(table);
+  const Problem problem(table, options);
   if (!(4 * problem.sensitivity < kNoAnswer)) throw LimitError(problem.heavy_load());
   JointDistribution pi = best_answer(problem, method, options);
   Quality& quality = pi.quality;
-  const DecayRates& decay = problem.decay.rates;
-  quality.decay_rates = {decay[0], decay.size() > 1 ? decay[1] : 0};
+  pi.set_decay_rates(problem.decay.exact ? problem.decay.rates
+                                         : observed_rates(pi, problem.diagnosis.table));
   if (!problem.decay.exact) {
-    quality.decay_rates = observed_rates(pi);
     quality.report.notes.emplace_back("the decay rates are read from the tails, not exact");
   }
-  if (quality.error_estimate > options.tol.value_or(kUsual)) {
+  if (const State& anchor = problem.diagnosis.anchor; table.modes() > 1 && table[anchor].empty()) {
+    quality.report.notes.push_back(
+        text("the chain ends in state ", table.describe(anchor), ", which no step leaves"));
+  }
+  if (!problem.diagnosis.decided) {
+    quality.report.notes.emplace_back(
+        "stability rests on the checks of this solution, not on drifts");
+  }
+  if (table.counters() > 2) {
+    if (quality.error_estimate > options.tol.value_or(kUsualOfMany[table.counters() - 3])) {
+      quality.report.warnings.push_back(
+          text(options.tol ? "the solver did not reach tol" : "the solver has spent its budget",
+               ": the means may be off by a fraction of ", quality.error_estimate,
+               options.tol ? ". More max_memory may help" : ". With a tol it goes on"));
+    }
+  } else if (quality.error_estimate > options.tol.value_or(kUsual)) {
     const bool heavy =
         quality.error_estimate < 400 * problem.sensitivity && problem.sensitivity > 1e-14;
     const std::string finding =
-        text(heavy ? problem.heavy_load() : "the solver did not reach tol",
+        text(heavy         ? problem.heavy_load()
+             : options.tol ? "the solver did not reach tol"
+                           : "the solver reached its limits",
              ": the means may be off by a fraction of ", quality.error_estimate);
     if (quality.error_estimate > std::max(kNoAnswer, options.tol.value_or(0)))
       throw ConvergenceError(finding);
@@ -180,6 +215,8 @@ JointDistribution solve_table(const MoveTable& table, const Options& options,
 }  // namespace
 
 JointDistribution solve(const Process& process, const Options& options) {
+  const bool has_level = process.table().is_level(0) || process.table().is_level(1);
+  if (!has_level && options.method != "qt") checked_method(options, {"projection"});
   checked_method(options, {"projection", "qt"});
   return solve_table(process.table(), options, "a process");
 }
@@ -198,7 +235,13 @@ Distribution solve(const Qbd<QT>& chain, const Options& options) {
   return solve_table(table_of(make_ladder(chain, options.repair)), others, "QT blocks").pair();
 }
 
+ProcessStability stability(const Process& process) {
+  const Diagnosis found = diagnose(process.table(), projected_occupation());
+  return {found.stability, found.decided};
+}
+
 std::vector<double> decay_rates(const Process& process) {
+  if (process.table().counters() > 2) return solve(process).decay_rates();
   const Diagnosis found = diagnose(process.table());
   if (found.stability.stable && found.zero_drift) return {1, 1};
   if (auto exact = exact_decay_rates(require_solvable(found).table)) return *exact;
@@ -214,7 +257,7 @@ void link_tails(JointDistribution& pi, const Process& process, std::optional<dou
   if (pi.counters() != process.table().counters() || pi.modes() != process.modes()) {
     throw InvalidModelError("the distribution is not one of this process");
   }
-  pi.link(versions_of(process, tol));
+  pi.link(with_agreement(versions_of(process, tol), pi));
 }
 
 void link_tails(Distribution& pi, const Process& process, std::optional<double> tol) {

@@ -106,10 +106,10 @@ Qbd<QT> to_qbd(const Walk& walk) {
 
 void validate(const Qbd<QT>& chain, const Options& options) { make_ladder(chain, options.repair); }
 
-Stability stability(const Walk& walk) { return stability(to_process(walk)); }
+Stability stability(const Walk& walk) { return diagnose(table_of(walk)).stability; }
 
 Stability stability(const Qbd<QT>& chain, const Options& options) {
-  return stability(to_process(chain, options));
+  return diagnose(to_process(chain, options).table()).stability;
 }
 
 double balance_residual(const Walk& walk, const Matrix& candidate, Norm norm) {

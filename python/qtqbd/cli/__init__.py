@@ -21,7 +21,7 @@ _EXIT_CODES = """exit codes:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="qtqbd",
-        description="Solve Markov chains with one or two unbounded counters, without truncation.",
+        description="Solve Markov chains with unbounded counters, without truncation.",
         epilog=_EXIT_CODES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

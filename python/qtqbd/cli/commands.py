@@ -67,7 +67,8 @@ def _read(arguments: Namespace) -> ModelFile:
 
 def _marginal_columns(pi: Solution) -> dict[str, Any]:
     marginals = [pi.marginal(axis) for axis in range(len(pi.mean()))]
-    last = max(marginal.isf(_CSV_TAIL) for marginal in marginals)
+    tail = _CSV_TAIL if len(marginals) <= 2 else min(max(_CSV_TAIL, pi.error_estimate), 1e-4)
+    last = max(marginal.isf(tail) for marginal in marginals)
     if last >= _CSV_ROWS:
         raise LimitError(
             f"the table would be past the limit of {_CSV_ROWS} rows; use --save in place of --csv"
@@ -106,8 +107,9 @@ def check(arguments: Namespace) -> int:
     if arguments.json:
         print_json({"model": file.kind} | stability._asdict())
     else:
-        print(f"valid {file.kind} model; {'' if stability else 'unstable: '}{stability}")
-    return 0 if stability else UNSTABLE
+        verdict = "unstable: " if stability.stable is False else ""
+        print(f"valid {file.kind} model; {verdict}{stability}")
+    return 0 if stability else FAILED if stability.stable is None else UNSTABLE
 
 
 def _values(text: str) -> list[float]:
@@ -169,7 +171,7 @@ def sweep(arguments: Namespace) -> int:
     if arguments.csv:
         write_csv(arguments.csv, dict(table))
     if arguments.json:
-        means = [name for name in ("mean1", "mean2") if name in table]
+        means = [name for name in table if re.fullmatch(r"mean\d", name)]
         print_json([row | {"mean": [row[name] for name in means]} for row in table.rows()])
     elif arguments.csv != "-":
         print(table)

@@ -235,11 +235,13 @@ class ModelFile:
         """The model. ``changes`` replace its parameters, or the named rates of its events."""
         parameters = self.parameters | (changes or {})
         if self.named_rates:
-            parameters["rates"] = {
-                name: rate if name in self.keys else parameters.pop(name, rate)
-                for name, rate in self.named_rates.items()
-            }
+            rates = self.named_rates.items()
+            parameters["rates"] = {name: parameters.pop(name, rate) for name, rate in rates}
         with naming(self.path):
+            for name in self.named_rates.keys() & self.keys:
+                raise InvalidModelError(
+                    f"rates: {name!r} is a key of the model; choose another name"
+                )
             for key, declared in self.keys.items():
                 if declared.default is declared.empty and key not in parameters:
                     raise InvalidModelError(f"the model {self.kind} needs the key {key!r}")

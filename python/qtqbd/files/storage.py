@@ -4,7 +4,8 @@ The member "manifest" is UTF-8 JSON: {"format": "qtqbd", "version": 1, "value": 
 JSON scalar or list, {"array": member}, {"dict": {name: node}}, or {"type": name, "state": {name:
 node}}. The names in a state are part of the format. A distribution may have a "source": the
 transitions, thresholds and tol from which its far tail is solved again. That of a marginal is its
-distribution and the query that gave it.
+distribution and the query that gave it. The joint marginal of some counters is only its "origin":
+the whole distribution, and the axes.
 """
 
 import json
@@ -58,6 +59,14 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         return {"array": member}
     if isinstance(value, dict) and all(isinstance(name, str) for name in value):
         return {"dict": {name: _encode(item, arrays) for name, item in value.items()}}
+    if type(value) is ProcessDistribution:
+        try:
+            _encode(value.modes, {})
+        except InvalidModelError:
+            raise InvalidModelError(
+                "only modes that are numbers, strings or tuples of those can be saved; "
+                "pickle takes any"
+            ) from None
     if type(value) in _WITH_STATE:
         state = value.__getstate__()
     elif type(value) in _WITH_FIELDS and is_dataclass(value):

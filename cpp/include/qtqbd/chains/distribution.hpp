@@ -13,10 +13,17 @@ namespace qtqbd {
 
 /// A result in ever greater accuracy, for the versions 0, 1, ..., and null past the last. Each is
 /// computed when it is first asked for. A query about a probability below 1e-6 is answered by a
-/// version that agrees with the one before it to six digits, and warns if there is none. Results
+/// version that agrees with the one before it in enough digits, and warns if there is none. Results
 /// whose tails are right as they stand have no versions.
 template <class Result>
-using Versions = std::function<std::shared_ptr<const Result>(int)>;
+struct Versions {
+  std::shared_ptr<const Result> operator()(int version) const { return get(version); }
+  explicit operator bool() const { return static_cast<bool>(get); }
+
+  std::function<std::shared_ptr<const Result>(int)> get;
+  double agreement = 1e-6;     ///< the relative difference that counts as none
+  double table_floor = 1e-30;  ///< smaller entries of a table need not agree
+};
 
 /// The later versions can also sum their terms in extended precision. This is for the library's
 /// use.

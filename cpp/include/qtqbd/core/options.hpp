@@ -34,6 +34,7 @@ struct Options {
   bool repair = false;    ///< recompute diagonals that were rounded to a few digits
   Limits limits;
   std::function<void(const Progress&)> callback;  ///< may throw to stop the solver
+  std::optional<double> max_memory;               ///< in bytes, for the projection; unset means 4e9
 };
 
 /// What a solver did.

@@ -33,6 +33,11 @@ struct Stability {
   std::string reason;
 };
 
+/// With three counters or more, drifts do not always decide. `stable` is then false.
+struct ProcessStability : Stability {
+  bool decided = true;
+};
+
 struct Transition {
   std::vector<Index> step;  ///< the change of each counter
   Index mode = 0;           ///< the next mode
@@ -55,7 +60,7 @@ class MoveTable;
 
 class Process {
  public:
-  static constexpr int kMaxCounters = 2;
+  static constexpr int kMaxCounters = JointDistribution::kMaxCounters;
   static constexpr Index kMaxModes = 4096;
   static constexpr Index kMaxThreshold = 256;           ///< with several counters
   static constexpr Index kMaxSingleThreshold = 100000;  ///< with one
@@ -91,19 +96,24 @@ class Process {
   Time time_;
 };
 
-/// Whether there is exactly one closed class of states, and that is positive recurrent. Throws
-/// LimitError in the rare cases that drifts do not decide.
-Stability stability(const Process& process);
+/// Whether there is exactly one closed class of states, and that is positive recurrent. With up
+/// to two counters it throws LimitError in the rare cases that drifts do not decide.
+ProcessStability stability(const Process& process);
 
-/// The geometric decay rate of each counter's marginal.
+/// The geometric decay rate of each counter's marginal. With three counters or more that takes a
+/// solve.
 std::vector<double> decay_rates(const Process& process);
 
 /// Methods: "projection", and for two counters without modes, of which one moves by at most 1, also
 /// "qt". Throws UnstableError if there is no stationary distribution.
+///
+/// With three counters or more and no `tol`, it spends a fixed amount of work, and the error
+/// estimate says what that reached. With a `tol` it goes on within `max_memory`.
 JointDistribution solve(const Process& process, const Options& options = {});
 
 /// Lets a distribution that was put together from stored parts solve its process again, when it is
-/// asked about its far tail. `tol` is that of the solve that it came from.
+/// asked about its far tail. `tol` and the error estimate must be those of the solve that it came
+/// from.
 void link_tails(JointDistribution& pi, const Process& process, std::optional<double> tol = {});
 void link_tails(Distribution& pi, const Process& process, std::optional<double> tol = {});
 

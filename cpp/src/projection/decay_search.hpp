@@ -1,0 +1,15 @@
+// The decay rates to solve with, where no formula gives them.
+#pragma once
+
+#include "projection/stationary.hpp"
+
+namespace qtqbd {
+
+/// Moves a guess at each decay rate until it fits the tail of the small solution that it gives.
+/// Returns a solver that has the last guess. It is empty if the smallest bases are past the budget.
+std::optional<StationarySolver> search_decay(const Diagnosis& diagnosis, const Budget& budget);
+
+/// Solves the induced chains of one process, within a fixed budget for them all.
+Occupation projected_occupation();
+
+}  // namespace qtqbd
