@@ -29,7 +29,7 @@ struct Window {
 template <class Scalar>
 inline void subtract_loop(Window<Scalar> c, Window<const Scalar> a, Window<const Scalar> b,
                           Index rows, Index inner, Index cols) {
-  for (Index j = 0; j < cols; ++j) {
+  for (Index j = 0; j < cols && rows > 0; ++j) {
     for (Index k = 0; k < inner; ++k) {
       const Scalar factor = -b(k, j);
       if (static_cast<double>(factor) == 0) continue;
