@@ -39,7 +39,7 @@ test-cpp: install
 	$(BIN)/$(CTEST) build/consumer
 
 test-python: install .venv/test.group
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n $(JOBS)
 
 # These builds use the system's FFTW and LAPACK if there are any, and no Python. The first takes the
 # library by add_subdirectory, static and with its Eigen isolated; the second installs it, shared,

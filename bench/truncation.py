@@ -65,4 +65,5 @@ def truncated_means(problem: Problem, tail: float) -> Array:
 
 def box_means(process: Process, box: Sequence[int]) -> Array:
     """The means of the counters, each cut off below its size."""
-    return _means(_balance(process.rates, process.homogeneous_from, process.modes, box), box)
+    thresholds = [c or size - 1 for c, size in zip(process.homogeneous_from, box, strict=True)]
+    return _means(_balance(process.rates, thresholds, process.modes, box), box)

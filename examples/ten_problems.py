@@ -21,7 +21,8 @@ class Problem(NamedTuple):
     published_residual: float = 0
 
     def walk(self) -> Walk:
-        return models.jackson(self.arrival, self.service, self.routing)
+        walk: Walk = models.jackson(self.arrival, self.service, self.routing)
+        return walk
 
     def loads(self) -> NDArray[np.float64]:
         (a1, a2), (p, q) = self.arrival, self.routing

@@ -143,7 +143,6 @@ void bind_chains(py::module_& m) {
                         "R"_a = std::move(found.R), "residual"_a = found.residual,
                         "report"_a = to_dict(found.report));
       });
-  m.def("arrival_rate", &arrival_rate, Compute());
   m.def("node_probabilities", &node_probabilities);
 }
 

@@ -82,4 +82,5 @@ PYBIND11_MODULE(_core, m) {
   bind_chains(m);
   bind_counters(m);
   bind_walks(m);
+  bind_models(m);
 }

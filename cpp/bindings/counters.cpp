@@ -35,6 +35,8 @@ class RateReader {
     if (!error.matches(PyExc_Exception)) throw std::move(error);
     const py::str message = py::str("state {}: rates raised {}: {}")
                                 .format(state, error.type().attr("__name__"), error.value());
+    // The library can then pass over a value that it only tried out, far beyond the thresholds.
+    if (error.matches(PyExc_OverflowError)) throw InvalidModelError(std::string(message));
     const py::object kind = py::module_::import("qtqbd.errors").attr("InvalidModelError");
     py::raise_from(error, kind.ptr(), std::string(message).c_str());
     throw py::error_already_set();
@@ -68,6 +70,19 @@ class RateReader {
   py::function convert_;
   py::dict numbers_;
 };
+
+// A process may keep its function, and call it or drop it while other threads have the GIL.
+Process::Rates shared_reader(RateReader reader) {
+  const std::shared_ptr<const RateReader> shared(new RateReader(std::move(reader)),
+                                                 [](const RateReader* last) {
+                                                   const py::gil_scoped_acquire gil;
+                                                   delete last;
+                                                 });
+  return [shared](const std::vector<Index>& counters, Index mode) {
+    const py::gil_scoped_acquire gil;
+    return (*shared)(counters, mode);
+  };
+}
 
 Modes modes_named(const py::tuple& labels) {
   if (labels.empty()) return {};
@@ -113,6 +128,10 @@ void bind_joint(py::module_& m) {
                                    py::tuple(py::cast(pi.decay_rates())),
                                    pi.quality.report.warnings);
            })
+      .def("compared", &Joint::compared)
+      .def("compares", [](const Joint& pi) { return pi.comparison() != nullptr; })
+      .def("tail_floor", [](const Joint& pi) { return pi.versions().floor; })
+      .def("limit_tails", &Joint::limit_tails)
       .def("set_decay_rates", &Joint::set_decay_rates)
       .def("set_error_estimate", [](Joint& pi, double error) { pi.quality.error_estimate = error; })
       .def("link_tails",
@@ -126,18 +145,26 @@ void bind_counters(py::module_& m) {
   using Thresholds = const std::vector<Index>&;
   py::class_<Process>(m, "Process")
       .def(py::init([](py::object rates, Thresholds thresholds, const py::tuple& labels,
-                       bool discrete, bool trusted, py::function convert) {
+                       bool discrete, bool trusted, Index compares, py::function convert) {
         const InterruptScope interrupt(poll_python);
-        return Process(RateReader(std::move(rates), labels, std::move(convert)), thresholds,
-                       modes_named(labels), time_of(discrete), homogeneity_of(trusted));
+        return Process(shared_reader({std::move(rates), labels, std::move(convert)}), thresholds,
+                       modes_named(labels), time_of(discrete), homogeneity_of(trusted), compares);
       }))
       .def_static(
           "from_list",
           [](const Matrix& list, Thresholds thresholds, const py::tuple& labels, bool discrete) {
             return Process::from_list(list, thresholds, modes_named(labels), time_of(discrete));
           })
+      .def_readonly_static("never", &Process::kNever)
+      .def("comparing",
+           [](const Process& process, Thresholds thresholds, const py::tuple& labels,
+              Index compares) {
+             return process.comparing(thresholds, modes_named(labels), compares);
+           })
+      .def("compares", &Process::compares)
+      .def("modes", &Process::modes)
       .def("listed", &Process::listed)
-      .def("process", [](const Process& process) { return process; })
+      .def("process", &Process::tabulated)
       .def("transitions",
            [](const Process& process, const std::vector<Index>& counters, Index mode) {
              py::list all;
@@ -157,7 +184,13 @@ void bind_counters(py::module_& m) {
           },
           Compute())
       .def("decay_rates", py::overload_cast<const Process&>(&decay_rates), Compute())
-      .def("solve", py::overload_cast<const Process&, const Options&>(&solve), Compute());
+      .def(
+          "solve",
+          [](const Process& process, const Options& options) {
+            ProcessSolution found = solve_with_source(process, options);
+            return std::pair(std::move(found.pi), std::move(found.source));
+          },
+          Compute());
 }
 
 }  // namespace qtqbd::python

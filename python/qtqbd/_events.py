@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
+from . import _core
 from ._convert import as_integer, as_list, as_real
 from ._modes import Labels, mode_number
 from .errors import InvalidModelError
@@ -90,7 +91,10 @@ class Events:
                 raise InvalidModelError(f"when: {span!r:.60} is not n, [first] or [first, last]")
             least[k], most[k] = max(least[k], ends[0]), (*ends, math.inf)[1]
         counts = _by_counter(table, "servers", len(step))
-        servers = {k: as_integer(c, "servers") for k, c in counts.items()}
+        servers = {
+            k: _core.Process.never if c in (math.inf, "inf") else as_integer(c, "servers")
+            for k, c in counts.items()
+        }
         if min(servers.values(), default=1) < 1:
             raise InvalidModelError("servers must be at least 1")
         for k, c in enumerate(self.thresholds):

@@ -76,7 +76,7 @@ class Marginal(Result):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "source" in state:
             pi, query, *arguments = state["source"]
-            if query not in ("marginal", "total", "queue_length"):
+            if query not in ("marginal", "total", "queue_length", "jobs"):
                 raise InvalidModelError(f"{query!r:.60} gives no marginal")
             vars(self).update(vars(getattr(pi, query)(*arguments)))
         else:
@@ -208,6 +208,10 @@ class Solution(Result):
         """The C++ object, from those arrays, which it takes out of ``state``."""
         raise NotImplementedError
 
+    def _finish(self, core: Any, state: dict[str, Any]) -> Any:
+        """That object as the user sees it, once its tails are linked."""
+        return core
+
     def __getstate__(self) -> dict[str, Any]:
         state = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_core"}
         if source := vars(self).get("_source"):
@@ -217,16 +221,17 @@ class Solution(Result):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "factors" in state:
-            core = state["_core"] = self._assemble(state)
-            if state["_known_decay_rates"]:
-                core.set_decay_rates(state["_known_decay_rates"][: core.counters()])
+            core = self._assemble(state)
             if "source" in state:
                 listed, thresholds, tol = state.pop("source")
-                numbers = tuple(range(len(state.get("modes", ()))))
+                numbers = () if isinstance(self, Distribution) else tuple(range(core.modes()))
                 state["_source"] = _core.Process.from_list(listed, thresholds, numbers, False), tol
                 core.link_tails(*state["_source"])
             elif isinstance(self, Distribution) and state["report"].method in ("projection", "qt"):
                 core.doubt_tails()
+            core = state["_core"] = self._finish(core, state)
+            if state["_known_decay_rates"]:
+                core.set_decay_rates(state["_known_decay_rates"][: core.counters()])
         super().__setstate__(state)
 
 

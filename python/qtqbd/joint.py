@@ -65,6 +65,8 @@ class ProcessDistribution(Solution):
         core = self._core.joint_marginal(axes)
         rates = tuple(self.decay_rates[axes].tolist())
         pi = ProcessDistribution(core, self.residual, self.error_estimate, self.report, rates, ())
+        if names := getattr(self, "axes", ()):
+            vars(pi)["axes"] = tuple(names[k] for k in axes)
         vars(pi)["_origin"] = (self, axes)  # for its far tail, once it is stored
         return pi
 
@@ -92,15 +94,20 @@ class ProcessDistribution(Solution):
 
     def _parts(self) -> dict[str, Any]:
         factors = [self._core.factor(axis).parts() for axis in range(self._core.counters())]
-        return {"factors": factors, "core": np.array(self._core.core())}
+        extras = {"compares": self._core.compares(), "tail_floor": self._core.tail_floor()}
+        return {"factors": factors, "core": np.array(self._core.core())} | extras
 
     def _assemble(self, state: dict[str, Any]) -> Any:
         factors = [_core.Sequence(**parts) for parts in state.pop("factors")]
         core = _core.JointDistribution(factors, state.pop("core"))
-        if core.modes() != max(1, len(state["modes"])):
+        if core.modes() != max(1, len(state["modes"])) * (2 if state["compares"] else 1):
             raise InvalidModelError("the labels do not fit the modes")
         core.set_error_estimate(state["error_estimate"])
         return core
+
+    def _finish(self, core: Any, state: dict[str, Any]) -> Any:
+        core.limit_tails(state.pop("tail_floor"))
+        return core.compared() if state.pop("compares") else core
 
     def __getstate__(self) -> dict[str, Any]:
         origin = vars(self).get("_origin")

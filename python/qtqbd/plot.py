@@ -49,6 +49,12 @@ def _log_image(ax: Axes, x: Any, y: Any, values: Any, decades: int, label: str) 
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
+def _name(pi: Any, axis: int) -> str:
+    """What a counter is called: in a model's words, or else n with its number."""
+    axes = getattr(pi, "axes", ())
+    return str(axes[axis]).replace("$", r"\$") if axes else f"$n_{axis + 1}$"
+
+
 def _label_modes(axis: Axis, pi: ProcessDistribution) -> None:
     shown = range(0, len(pi.modes), 1 + len(pi.modes) // 13)
     axis.set_ticks(shown, [str(pi.modes[k]) for k in shown], parse_math=False, usetex=False)
@@ -62,21 +68,22 @@ def joint(
     Two counters are summed over the modes. One counter is shown against them. Of more counters it
     shows the first two; pass ``pi.marginal((i, j))`` for another pair.
     """
-    if isinstance(pi, ProcessDistribution) and len(pi.mean()) > 2:
+    names = [_name(pi, axis) for axis in range(len(pi.mean()))]
+    if isinstance(pi, ProcessDistribution) and len(names) > 2:
         pi = pi.marginal((0, 1))
     ax = _axes(ax)
     n1, *others = (_spaced(max(pi.marginal(k).isf(tail), 1)) for k in range(len(pi.mean())))
     if others or isinstance(pi, Distribution):
         _log_image(ax, n1, others[0], pi.pmf(n1[None, :], others[0][:, None]), 14, "probability")
-        ax.set(xlabel="$n_1$", ylabel="$n_2$", title="Joint distribution")
+        ax.set(xlabel=names[0], ylabel=names[1], title="Joint distribution")
     elif len(pi.modes) > 1:
         rows = np.array([pi.pmf(n1, mode=mode) for mode in pi.modes])
         _log_image(ax, n1, np.arange(len(rows)), rows, 14, "probability")
         _label_modes(ax.yaxis, pi)
-        ax.set(xlabel="$n_1$", ylabel="mode", title="Joint distribution")
+        ax.set(xlabel=names[0], ylabel="mode", title="Joint distribution")
     else:
         ax.plot(n1, pi.pmf(n1), marker="." if len(n1) < 40 else None)
-        ax.set(xlabel="$n_1$", ylabel="probability", yscale="log", title="Distribution")
+        ax.set(xlabel=names[0], ylabel="probability", yscale="log", title="Distribution")
     return ax
 
 
@@ -104,7 +111,7 @@ def tails(pi: Solution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
         k, sf = k[sf > 0], sf[sf > 0]
         style = {"color": f"C{axis}", "marker": "." if len(k) < 40 else None}
         width = 3 - 1.5 * axis / max(1, len(pi.decay_rates) - 1)
-        ax.plot(k, sf, label=f"$n_{axis + 1}$", linewidth=width, **style)  # type: ignore[arg-type]
+        ax.plot(k, sf, label=_name(pi, axis), linewidth=width, **style)  # type: ignore[arg-type]
         if rate > 0 and len(k) > 1 and not many:
             ends = np.array([k[len(k) // 2], k[-1]])
             guide = 5 ** (axis + 1) * sf[-1] * rate ** (ends - k[-1])  # lifted clear of the curve

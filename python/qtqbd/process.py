@@ -16,11 +16,16 @@ from .joint import ProcessDistribution
 from .settings import Settings, Stability, make_options
 
 Transitions: TypeAlias = Mapping[Any, float]
+Thresholds: TypeAlias = Sequence[int | None] | int
+
+_NEVER = _core.Process.never
 
 
 def _thresholds(value: Any) -> list[int]:
     entries = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    return [as_integer(c, "a threshold in homogeneous_from") for c in entries]
+    return [
+        _NEVER if c is None else as_integer(c, "a threshold in homogeneous_from") for c in entries
+    ]
 
 
 def _plain(steps: Any, state: tuple[Any, ...], labels: Labels) -> dict[tuple[Any, ...], float]:
@@ -59,10 +64,15 @@ class Process(Summarized):
     homogeneous_from
         A threshold c for each counter n, such that the rates depend on min(n, c) only. ``rates`` is
         called at some thousand states past the thresholds too, and refused if it differs there.
+        None is for rates that never settle, as with impatience or retrials: `solve` then calls
+        ``rates`` as far out as it needs, and counts the rest in its error estimate.
     modes
         Their labels, or their number m for the labels 0 to m - 1.
     time
         "discrete" for probabilities. What they leave of 1 is the probability of staying.
+    compares
+        A number b, if the rates of two counters also depend on n1 - n2, cut off at -b and b. It is
+        1 for joining the shorter queue.
 
     Examples
     --------
@@ -77,13 +87,16 @@ class Process(Summarized):
     def __init__(
         self,
         rates: Callable[..., Transitions],
-        homogeneous_from: Sequence[int] | int,
+        homogeneous_from: Thresholds | None,
         modes: Iterable[Hashable] | int | None = None,
         time: str = "continuous",
+        *,
+        compares: int | None = None,
     ) -> None:
         if not callable(rates):
             raise InvalidModelError(f"rates must be a function of the state, not {rates!r:.60}")
-        self._tabulate(rates, _thresholds(homogeneous_from), as_labels(modes), time, trusted=False)
+        gap = 0 if compares is None else as_integer(compares, "compares")
+        self._tabulate(rates, _thresholds(homogeneous_from), as_labels(modes), time, False, gap)
 
     def _tabulate(
         self,
@@ -92,14 +105,17 @@ class Process(Summarized):
         labels: Labels,
         time: str,
         trusted: bool,
+        compares: int = 0,
     ) -> None:
         self._labels = labels
+        self._rates = rates if _NEVER in thresholds else None
         self._core = _core.Process(
             rates,
             thresholds,
             labels,
             is_discrete(time),
             trusted,
+            compares,
             lambda steps, state: _plain(steps, state, labels),
         )
 
@@ -107,7 +123,7 @@ class Process(Summarized):
     def from_events(
         cls,
         events: Sequence[Any],
-        homogeneous_from: Sequence[int] | int | None = None,
+        homogeneous_from: Thresholds | None = None,
         modes: Iterable[Hashable] | int | None = None,
         time: str = "continuous",
         rates: Mapping[str, float] | None = None,
@@ -120,7 +136,8 @@ class Process(Summarized):
             Each is a dict with a ``step`` and a ``rate``, and optionally with: the ``mode`` or the
             list of modes in which it happens; the mode it leads ``to``; ``when``, such as
             ``{"n1": 0}``, ``{"n1": [2, 9]}`` or ``{"n1": [10]}`` for 10 and more; and ``servers``,
-            such as ``{"n1": 3}``, which multiplies the rate by min(n1, 3). A short form is the list
+            such as ``{"n1": 3}``, which multiplies the rate by min(n1, 3), or
+            ``{"n1": math.inf}``. A short form is the list
             ``[step, mode, to, rate]``, with a fifth entry k if counter k, from 0, must be empty.
         homogeneous_from
             Thresholds to use if they are higher than those that the events need.
@@ -147,9 +164,14 @@ class Process(Summarized):
         return process
 
     @property
-    def homogeneous_from(self) -> tuple[int, ...]:
-        """The threshold of each counter, which is at least 1."""
-        return tuple(self._core.thresholds())
+    def homogeneous_from(self) -> tuple[int | None, ...]:
+        """The threshold of each counter, which is at least 1, or None."""
+        return tuple(None if c == _NEVER else c for c in self._core.thresholds())
+
+    @property
+    def compares(self) -> int | None:
+        """The largest difference of two counters that the rates tell apart, or None."""
+        return self._core.compares() or None
 
     @property
     def modes(self) -> Labels:
@@ -173,7 +195,8 @@ class Process(Summarized):
     def stability(self) -> Stability:
         """Whether there is a unique stationary distribution, and why.
 
-        With three counters or more this may solve smaller chains, and may not decide.
+        With three counters or more this may solve smaller chains, and may not decide. With a
+        threshold of None it takes a rough solve.
         """
         return Stability(*self._core.stability())
 
@@ -209,22 +232,33 @@ class Process(Summarized):
         with digits_bar(options.tol or 1e-9) as show:
             if show and len(self.homogeneous_from) > 2 and not settings.get("callback"):
                 options = make_options({**settings, "callback": show}, method)
-            core = self._core.solve(options)
-        found = ProcessDistribution._wrap(core, (self._core, options.tol))
+            core, source = self._core.solve(options)
+        found = ProcessDistribution._wrap(core, (source, options.tol))
         vars(found)["modes"] = self._labels
         return found
 
     def summary(self) -> dict[str, Any]:
         return {
             "homogeneous_from": self.homogeneous_from,
+            "compares": self.compares,
             "modes": self._labels or None,
             "time": self.time,
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_core": (self._core.listed(), self.homogeneous_from, self.time)}
+        """Rates that never settle are pickled as their function, and others as their table."""
+        plain = self._core.process()
+        table = None if self._rates else (plain.listed(), plain.thresholds(), plain.modes())
+        return vars(self) | {
+            "_core": (table, self._core.thresholds(), self.time, self._core.compares())
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        listed, thresholds, time = state["_core"]
-        core = _core.Process.from_list(listed, thresholds, state["_labels"], is_discrete(time))
-        vars(self).update(state, _core=core)
+        vars(self).update(state)
+        (table, thresholds, time, compares), labels = state["_core"], state["_labels"]
+        if table is None:
+            self._tabulate(state["_rates"], thresholds, labels, time, True, compares)
+            return
+        names = tuple(range(table[2])) if compares else labels
+        core = _core.Process.from_list(table[0], table[1], names, is_discrete(time))
+        self._core = core.comparing(thresholds, labels, compares) if compares else core

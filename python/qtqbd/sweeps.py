@@ -17,7 +17,7 @@ from ._progress import is_terminal, progress_bar
 from ._stop import StopSignal
 from .distribution import Solution
 from .errors import InvalidModelError, LimitError, UnstableError
-from .models import QueueDistribution
+from .models.measures import PROBABILITIES, QueueFigures
 from .settings import Settings, make_options, warn
 
 MAX_POINTS = 1_000_000
@@ -45,9 +45,12 @@ def standard_measures(pi: Solution) -> Row:
     """The means and variances, what a queueing model adds, and the error estimate."""
     row = {f"mean{k}": mean for k, mean in enumerate(pi.mean().tolist(), 1)}
     row |= {f"var{k}": var for k, var in enumerate(pi.var().tolist(), 1)}
-    if isinstance(pi, QueueDistribution):
+    if isinstance(pi, QueueFigures):
         row |= {"throughput": pi.throughput, "mean_sojourn_time": pi.mean_sojourn_time}
-    return row | {"error_estimate": pi.error_estimate}
+    row["error_estimate"] = pi.error_estimate
+    if isinstance(pi, QueueFigures):  # last, so that the columns before keep their places
+        row |= {name: getattr(pi, name) for name in PROBABILITIES if getattr(pi, name) is not None}
+    return row
 
 
 class _Outcome(NamedTuple):

@@ -19,9 +19,14 @@ int main() try {
   queue.levels = 11;
   const double full = qtqbd::solve(queue).marginal(0).pmf(10);
 
-  std::cout << "means " << pi.mean().transpose() << ", P(full) " << full << '\n';
-  const double error =
-      std::abs(pi.mean()[0] - 2) + std::abs(box.sum() - 2) + std::abs(2047 * full - 1);
+  // A named model: Poisson arrivals at rate 0.5, and an Erlang service with two phases.
+  namespace models = qtqbd::models;
+  const models::Solution station = models::solve(models::mmc(0.5, models::PH::erlang(2, 1.0)));
+
+  std::cout << "means " << pi.mean().transpose() << ", P(full) " << full << ", time "
+            << station.mean_sojourn_time() << '\n';
+  const double error = std::abs(pi.mean()[0] - 2) + std::abs(box.sum() - 2) +
+                       std::abs(2047 * full - 1) + std::abs(station.mean_sojourn_time() - 1.75);
   return error < 1e-12 ? 0 : 1;
 } catch (const qtqbd::Error& error) {
   std::cerr << error.what() << '\n';

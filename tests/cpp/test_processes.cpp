@@ -102,6 +102,43 @@ void three_counters() {
   check(verdict.decided && !verdict.stable, verdict.reason);
 }
 
+// Infinitely many servers hold a Poisson number of jobs.
+void rates_that_never_settle() {
+  const Process servers(
+      [](const Counters& n, Index /*mode*/) -> Transitions {
+        return {{{1}, 0, 30.0}, {{-1}, 0, static_cast<double>(n[0])}};
+      },
+      {Process::kNever});
+  check_near(solve(servers).var()[0], 30, 1e-12, "the variance");
+}
+
+void compared_counters() {
+  const Process shortest(
+      [](const Counters& n, Index /*mode*/) -> Transitions {
+        const double first = n[0] < n[1] ? 1 : n[0] == n[1] ? 0.5 : 0;
+        return {{{1, 0}, 0, first},
+                {{0, 1}, 0, 1 - first},
+                {{-1, 0}, 0, n[0] > 0 ? 1.0 : 0},
+                {{0, -1}, 0, n[1] > 0 ? 1.0 : 0}};
+      },
+      {1, 1}, 1, Time::kContinuous, Homogeneity::kTrusted, 1);
+  const JointDistribution pi = solve(shortest);
+  const models::Solution named = models::solve(models::shortest_queue(1.0, {1.0}));
+  check_near(pi.mean().sum(), named.mean_jobs, 1e-12, "the mean");
+  check_near(pi.total().pmf(3), named.jobs().pmf(3), 1e-11, "the total");
+  check_near(2 * pi.pmf({1, 3}), named.pi.pmf({1, 2}), 1e-11, "pmf");
+}
+
+void named_models() {
+  check_near(models::solve(models::fork_join(0.5, {1.0})).jobs().mean(), 11.5 / 8, 1e-11,
+             "fork-join");
+  const models::Solution polled = models::solve(models::polling({0.25}, {1.0}, {1.0}));
+  check_near(polled.utilization.sum(), 0.5, 1e-11, "polling");
+  const models::Solution line = models::solve(models::tandem(0.5, {{1.0}, {1}, {{}, 1}, true}));
+  check_near(line.throughput, 0.5, 1e-11, "blocking");
+  check_throws<InvalidModelError>([] { models::tandem(1.0, {{1.0, -2.0}}); }, "service[1] is -2");
+}
+
 void weights_of_a_game() {
   Matrix drifts(2, 2);
   drifts << -1, 100, 0.009, -1;
@@ -126,6 +163,9 @@ Tests process_tests() {
           {"two counters", two_counters},
           {"two time scales", two_time_scales},
           {"three counters", three_counters},
+          {"rates that never settle", rates_that_never_settle},
+          {"compared counters", compared_counters},
+          {"named models", named_models},
           {"weights of a game", weights_of_a_game},
           {"basis shifts", basis_shifts},
           {"refused processes", refused_processes}};

@@ -53,13 +53,17 @@ def sparse_box_distribution(rates, thresholds, box, modes):
             moved = states[:, inside] + np.array([*step, to - slot[-1]])[:, None]
             arcs.append((inside, np.ravel_multi_index(moved, shape, "clip"), 0.0 * inside + rate))
     source, target, rate = map(np.concatenate, zip(*arcs, strict=True))
-    inflow = scipy.sparse.csc_array((rate, (target, source)), shape=(states.shape[1],) * 2)
-    balance = (inflow - scipy.sparse.diags_array(np.bincount(source, rate))).tocsc()
+    return _stationary(source, target, rate, states.shape[1]).reshape(shape)
+
+
+def _stationary(source, target, rate, size):
+    inflow = scipy.sparse.csc_array((1.0 * rate, (target, source)), shape=(size, size))
+    balance = (inflow - scipy.sparse.diags_array(np.bincount(source, rate, size))).tocsc()
     lu = scipy.sparse.linalg.splu(
         balance[1:, 1:], "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
     )
     p = np.append(1, lu.solve(-balance[1:, :1].toarray()))
-    return (p / p.sum()).reshape(shape)
+    return p / p.sum()
 
 
 def preemptive_means(arrivals, services):
@@ -144,3 +148,16 @@ def mode_drift(rates, modes, far):
     for k in range(1, modes):
         p[k] = p[:k] @ q[:k, k]
     return p @ flows / p.sum()
+
+
+def reachable_distribution(start, moves):
+    """{state: probability} of a finite chain, where ``moves(state)`` gives (next, rate) pairs."""
+    numbers, states, arcs = {start: 0}, [start], []
+    for state in states:
+        for following, rate in moves(state):
+            if rate and numbers.setdefault(following, len(states)) == len(states):
+                states.append(following)
+            if rate:
+                arcs.append((numbers[state], numbers[following], rate))
+    source, target, rate = map(np.array, zip(*arcs, strict=True))
+    return dict(zip(states, _stationary(source, target, rate, len(states)), strict=True))

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import qtqbd
 import queues
 import random_networks
+from process_oracles import means_of, sparse_box_distribution
 from qtqbd import Process
 from random_networks import lu_kumar
 
@@ -76,41 +77,51 @@ def test_lu_and_kumar():
     assert pi.pmf(0, 1, 0, 1) == 0
 
 
-def wandering(turn):
-    """n1 and n2 have no drift while both are positive, and the axes push them back."""
+def wandering(n1, n2, turn):
+    """No drift while both are positive. Whether the axes bring them back depends on `turn`."""
+    if n1 and n2:
+        return {(1, turn, 0): 1, (-1, -turn, 0): 1}
+    return {(1, 0, 0): 0.5, (0, 1, 0): 0.5, (-1, 0, 0): 4 * (n1 > 0), (0, -1, 0): 4 * (n2 > 0)}
 
+
+@pytest.mark.parametrize("turn", [-1, 1])
+def test_two_zero_drifts_get_no_distribution(turn):
     def rates(n1, n2, n3):
-        if n1 and n2:
-            pair = {(1, turn, 0): 1, (-1, -turn, 0): 1}
-        else:
-            pair = {
-                (1, 0, 0): 0.5,
-                (0, 1, 0): 0.5,
-                (-1, 0, 0): 4 * (n1 > 0),
-                (0, -1, 0): 4 * (n2 > 0),
-            }
-        return pair | {(0, 0, 1): 1, (0, 0, -1): 2 * (n3 > 0)}
+        return wandering(n1, n2, turn) | {(0, 0, 1): 1, (0, 0, -1): 2 * (n3 > 0)}
 
-    return Process(rates, [1] * 3)
+    process = Process(rates, [1] * 3)
+    assert process.stability().stable is None
+    assert not process.stability()
+    with pytest.raises(qtqbd.LimitError, match="zero drift"):
+        process.solve()
 
 
 def test_an_undecided_process_gets_only_an_answer_that_is_checked():
-    process = wandering(-1)
-    verdict = process.stability()
-    assert verdict.stable is None
-    assert not verdict
-    assert "do not decide" in verdict.reason
-    pi = process.solve()
-    assert "stability rests on the checks" in str(pi.report)
-    assert_allclose(pi.mean()[2], 1, rtol=1e-9)
-    # The sum n1 + n2 changes on the axes alone, so its flows balance there.
-    box = pi.marginal((0, 1)).box(40, 40)
-    assert_allclose(box[3, 0] + box[0, 3], (box[2, 0] + box[0, 2]) / 4, rtol=1e-6)
+    """The pair wanders only while n3 is positive, and sets the rate at which that is served."""
 
-    process = wandering(1)  # along a diagonal, from which it takes infinitely long to return
-    assert process.stability().stable is None
+    def process(both, one, idle):
+        def rates(n1, n2, n3):
+            pair = (
+                wandering(n1, n2, -1)
+                if n3
+                else {(-1, 0, 0): 4 * (n1 > 0), (0, -1, 0): 4 * (n2 > 0)}
+            )
+            return pair | {
+                (0, 0, 1): 0.5,
+                (0, 0, -1): (n3 > 0) * (both if n1 and n2 else one if n1 or n2 else idle),
+            }
+
+        return Process(rates, [1] * 3), rates
+
+    light, rates = process(3, 3, 0.4)
+    assert light.stability().stable is None
+    assert "do not decide" in light.stability().reason
+    with pytest.warns(qtqbd.AccuracyWarning, match="stability rests on the checks"):
+        pi = light.solve()
+    p = sparse_box_distribution(random_networks.with_mode(rates), [1] * 3, (12, 12, 90), 1)
+    assert_allclose(pi.mean(), means_of(p), rtol=1e-7)
     with pytest.raises(qtqbd.ConvergenceError, match="may be unstable"):
-        process.solve()
+        process(0.6, 0.1, 0.1)[0].solve(max_memory=2e7)
 
 
 def test_several_closed_classes():

@@ -44,6 +44,7 @@ def test_a_rate_that_changes_past_the_thresholds(make, differs, needed):
         assert make(rates, tuple(map(int, advised.groups()))).stability()
     else:
         assert "no threshold" in str(caught.value)
+        assert "Use Process with homogeneous_from=" in str(caught.value)
 
 
 def test_one_mode_that_differs_far_out():
@@ -105,7 +106,7 @@ def test_a_function_that_raises():
     [
         (((),), InvalidModelError, "an entry for each counter"),
         (((1, -1),), InvalidModelError, "negative"),
-        (((1, None),), InvalidModelError, "threshold.*integer"),
+        (((1, 1.5),), InvalidModelError, "threshold.*integer"),
         (((1,) * 7,), LimitError, "6 counters"),
         (((1, 257),), LimitError, "256"),
         (((1, 1), 0), InvalidModelError, "at least one mode"),

@@ -111,7 +111,7 @@ def test_decay_rates_of_very_many_modes_are_read_from_the_tails():
         first = {(1, 0, mode): 0.1, (-1, 1, mode): 1.0 * (n1 > 0)}
         return first | {(0, -1, mode): 2.0 * (n2 > 0), (0, 0, (mode + 1) % 260): 1.0}
 
-    pi = process_of(rates, [1, 1], 260).solve(tol=1e-9)
+    pi = process_of(rates, [1, 1], 260).solve()
     assert "read from the tails" in str(pi.report)
     assert_allclose([*pi.mean(), *pi.decay_rates], [1 / 9, 1 / 19, 0.1, 0.05], rtol=1e-6)
 

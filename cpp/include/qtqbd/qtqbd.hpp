@@ -11,6 +11,7 @@
 #include "qtqbd/equations/branching.hpp"
 #include "qtqbd/equations/exponential.hpp"
 #include "qtqbd/kernels/backends.hpp"
+#include "qtqbd/models/catalogue.hpp"
 #include "qtqbd/qt/solve.hpp"
 #include "qtqbd/walks/compensation.hpp"
 #include "qtqbd/walks/walk.hpp"

@@ -170,20 +170,21 @@ Matrix solve_triangular_stein(const Matrix& a, const Matrix& b, Matrix x) {
 
 }  // namespace
 
-Marginal Marginal::mixed_with(const Marginal& other) const {
+Marginal Marginal::added(const Marginal& other, double weight) const {
   const Index head = std::max(probabilities_.head_length(), other.probabilities_.head_length());
   const Sequence::Parts a = probabilities_.unrolled(head).parts();
   const Sequence::Parts b = other.probabilities_.unrolled(head).parts();
   const Matrix apart = Matrix::Zero(a.start.size(), b.start.size());
-  Marginal mixed(Sequence({(a.head + b.head) / 2, stacked(a.start, b.start) / 2,
+  Marginal mixed(Sequence({weight * (a.head + b.head), weight * stacked(a.start, b.start),
                            upper_triangular(a.ratio, apart, b.ratio), stacked(a.output, b.output),
                            upper_triangular(a.resolvent, apart, b.resolvent)}));
   if (!versions || !other.versions) return mixed;
-  mixed.versions = remembered<Marginal>(
-      [first = versions, second = other.versions](int version) -> std::optional<Marginal> {
-        if (!first(version) || !second(version)) return {};
-        return first(version)->mixed_with(*second(version));
-      });
+  mixed.versions = versions;
+  mixed.versions.get = remembered<Marginal>([first = versions, second = other.versions,
+                                             weight](int version) -> std::optional<Marginal> {
+                         if (!first(version) || !second(version)) return {};
+                         return first(version)->added(*second(version), weight);
+                       }).get;
   return mixed;
 }
 

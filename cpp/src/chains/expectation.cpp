@@ -373,6 +373,7 @@ double JointDistribution::expect_on_grids(const GridFunction& f) const {
   if (summed_) {
     return mean_of(*this, versions_, on_pairs(f, counters()), modes_, pair().decay_rates());
   }
+  if (compared_) return mean_over_tiles(*this, f);
   const std::vector<int> axes = used_axes(*this, f);
   if (count(axes) == counters()) return mean_over_tiles(*this, f);
   return marginal_by_mode(axes).expect_on_grids([&](const std::vector<Vector>& some, Index mode) {

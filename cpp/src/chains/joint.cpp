@@ -1,5 +1,6 @@
 #include "qtqbd/chains/joint.hpp"
 
+#include "chains/compared.hpp"
 #include "chains/convolution.hpp"
 #include "chains/positions.hpp"
 #include "chains/versions.hpp"
@@ -43,7 +44,18 @@ JointDistribution::JointDistribution(const Distribution& pair)
       factors_{pair.factor(0), pair.factor(1)},
       core_(identity(pair.factor(0).width())),
       modes_(1),
-      summed_(pair) {}
+      summed_(pair),
+      versions_(derived<JointDistribution>(
+          pair.versions, [](const Distribution& version) { return JointDistribution(version); })) {}
+
+JointDistribution JointDistribution::compared(const JointDistribution& sorted) {
+  JointDistribution pi = sorted;
+  pi.compared_ = std::make_shared<ComparedPair>(sorted);
+  pi.modes_ /= 2;
+  pi.summed_.reset();
+  pi.link(derived<JointDistribution>(sorted.versions_, &compared));
+  return pi;
+}
 
 const Sequence& JointDistribution::factor(int axis) const {
   if (axis < 0 || axis >= counters()) {
@@ -77,7 +89,7 @@ Distribution JointDistribution::contracted(std::optional<Index> mode) const {
 }
 
 Distribution JointDistribution::in_mode(std::optional<Index> mode) const {
-  if (!summed_) throw InvalidModelError("there are more than two counters; use marginal({i, j})");
+  if (!summed_) throw InvalidModelError("this distribution is no pair of sequences");
   if (!mode || modes_ == 1) return *summed_;
   Distribution pi = contracted(mode);
   if (!summed_->precise) return pi;
@@ -147,6 +159,7 @@ Vector JointDistribution::points(const std::vector<Vector>& counters,
   for (const Vector& values : counters) {
     if (values.size() != size) throw InvalidModelError("the counters differ in length");
   }
+  if (compared_) return compared_->points(counters[0], counters[1], mode);
   if (summed_) {
     return pair(mode).pmf(counters[0], counters.size() == 2 ? counters[1] : Vector::Zero(size));
   }
@@ -176,6 +189,8 @@ Matrix JointDistribution::grid(const std::vector<Vector>& values, std::optional<
     require_storage(values[axis].size(), columns);
     if (axis > 0) columns *= values[axis].size();
   }
+  if (compared_)
+    return compared_->grid(values[0], values[1], mode, false).reshaped(values[0].size(), columns);
   Matrix p(values[0].size(), columns);
   if (p.size() == 0) return p;
   // The short axes go first, so that nothing on the way is larger than the core and the result.
@@ -228,6 +243,7 @@ Matrix JointDistribution::box(const std::vector<Index>& sizes, std::optional<Ind
 }
 
 Vector JointDistribution::mode_pmf() const {
+  if (compared_) return compared_->mode_pmf();
   std::vector<Matrix> masses;
   masses.reserve(factors_.size());
   for (const Sequence& sequence : factors_) masses.emplace_back(sequence.moment(0));
@@ -246,6 +262,7 @@ Vector JointDistribution::moments(const Vector& centres) const {
 }
 
 Vector JointDistribution::mean() const {
+  if (compared_) return compared_->moments().first;
   if (summed_) return summed_->mean().head(counters());
   const Vector all = moments(Vector::Zero(counters()));
   Vector means(counters());
@@ -254,6 +271,10 @@ Vector JointDistribution::mean() const {
 }
 
 Matrix JointDistribution::cov() const {
+  if (compared_) {
+    const auto [means, products] = compared_->moments();
+    return products - mul(means, transposed(means));
+  }
   if (summed_) return summed_->cov().topLeftCorner(counters(), counters());
   const Vector all = moments(mean());
   Matrix c(counters(), counters());
@@ -264,18 +285,8 @@ Matrix JointDistribution::cov() const {
   return c;
 }
 
-JointDistribution JointDistribution::reduced(const std::vector<int>& axes, bool by_mode) const {
-  if (axes.empty()) throw InvalidModelError("a marginal needs at least one axis");
-  std::vector<Sequence> kept;
-  std::vector<double> rates;
-  for (const int axis : axes) {
-    kept.push_back(factor(axis));
-    if (std::count(axes.begin(), axes.end(), axis) > 1) {
-      throw InvalidModelError(text("axis ", axis, " is given twice"));
-    }
-    if (!decay_rates_.empty()) rates.push_back(decay_rates_[axis]);
-  }
-  // The other axes go to the front, and are summed out there.
+// The other axes go to the front, and are summed out there.
+JointDistribution JointDistribution::summed_out(const std::vector<int>& axes, bool by_mode) const {
   std::vector<int> order;
   std::vector<Index> sizes;
   std::vector<Matrix> masses;
@@ -285,13 +296,43 @@ JointDistribution JointDistribution::reduced(const std::vector<int>& axes, bool 
     order.push_back(axis);
     masses.emplace_back(factors_[axis].moment(0));
   }
-  order.insert(order.end(), axes.begin(), axes.end());
+  std::vector<Sequence> kept;
+  for (const int axis : axes) {
+    order.push_back(axis);
+    kept.push_back(factors_[axis]);
+  }
   order.push_back(counters());
   sizes.push_back(by_mode ? modes_ : 1);
   Vector core = permute_axes(by_mode ? Vector(core_.reshaped()) : core_in({}), sizes, order);
   if (!masses.empty()) core = multiply_axes(core, masses);
   const Index rows = kept[0].width();
-  JointDistribution pi(std::move(kept), core.reshaped(rows, core.size() / rows));
+  return {std::move(kept), core.reshaped(rows, core.size() / rows)};
+}
+
+JointDistribution JointDistribution::compared_part(const std::vector<int>& axes,
+                                                   bool by_mode) const {
+  if (axes.size() == 1) {
+    if (by_mode && modes_ > 1)
+      throw InvalidModelError("one compared counter has no marginal by mode");
+    return {{compared_->marginal(axes[0]).probabilities()}, identity(1)};
+  }
+  JointDistribution pi = *this;
+  pi.compared_ = std::make_shared<ComparedPair>(compared_->rearranged(axes[0] == 1, by_mode));
+  if (!by_mode) pi.modes_ = 1;
+  return pi;
+}
+
+JointDistribution JointDistribution::reduced(const std::vector<int>& axes, bool by_mode) const {
+  if (axes.empty()) throw InvalidModelError("a marginal needs at least one axis");
+  std::vector<double> rates;
+  for (const int axis : axes) {
+    factor(axis);
+    if (std::count(axes.begin(), axes.end(), axis) > 1) {
+      throw InvalidModelError(text("axis ", axis, " is given twice"));
+    }
+    if (!decay_rates_.empty()) rates.push_back(decay_rates_[axis]);
+  }
+  JointDistribution pi = compared_ ? compared_part(axes, by_mode) : summed_out(axes, by_mode);
   pi.quality = quality;
   pi.set_decay_rates(rates);
   pi.link(derived<JointDistribution>(
@@ -301,6 +342,7 @@ JointDistribution JointDistribution::reduced(const std::vector<int>& axes, bool 
 
 Marginal JointDistribution::marginal(int axis) const {
   factor(axis);
+  if (compared_) return compared_->marginal(axis);
   return summed_ ? summed_->marginal(axis) : reduced({axis}, false).marginal(0);
 }
 
@@ -313,11 +355,54 @@ JointDistribution JointDistribution::marginal_by_mode(const std::vector<int>& ax
 }
 
 Marginal JointDistribution::total() const {
+  if (compared_) return compared_->total();
   if (summed_) return counters() == 1 ? summed_->marginal(0) : summed_->total();
   Marginal found(convolution(factors_, core_in({})));
   found.versions =
       derived<Marginal>(versions_, [](const JointDistribution& pi) { return pi.total(); });
   return found;
+}
+
+Marginal JointDistribution::weighted_total(const std::vector<Index>& weights) const {
+  require_state(weights.size(), {});
+  std::vector<int> axes;
+  for (int axis = 0; axis < counters(); ++axis) {
+    if (weights[axis] != 0) axes.push_back(axis);
+  }
+  const Index ones = std::count(weights.begin(), weights.end(), 1);
+  if (ones == counters()) return total();
+  if (ones == 1 && axes.size() == 1) return marginal(axes[0]);
+  if (compared_) throw InvalidModelError("compared counters have only their plain total");
+  JointDistribution part = reduced(axes, false);
+  for (Index k = 0; k < count(axes); ++k)
+    part.factors_[k] = part.factors_[k].stretched(weights[axes[k]]);
+  Marginal found = JointDistribution(std::move(part.factors_), std::move(part.core_)).total();
+  found.versions = derived<Marginal>(
+      versions_, [weights](const JointDistribution& pi) { return pi.weighted_total(weights); });
+  return found;
+}
+
+JointDistribution JointDistribution::in_modes(Index first, Index size) const {
+  if (compared_ || first < 0 || size < 1 || first + size > modes_)
+    throw InvalidModelError("there are no such modes");
+  const Index width = core_.cols() / modes_;
+  JointDistribution pi(factors_, core_.middleCols(first * width, size * width));
+  pi.quality = quality;
+  if (summed_ && summed_->precise) {
+    pi.set_precise([first, size, precise = summed_->precise](PreciseQuery query) {
+      const std::optional<Index> only = query.mode;
+      query.mode = first + only.value_or(0);
+      Vector sum = precise(query);
+      for (Index mode = 1; mode < size && !only; ++mode) {
+        query.mode = first + mode;
+        sum += precise(query);
+      }
+      return sum;
+    });
+  }
+  pi.link(derived<JointDistribution>(
+      versions_, [=](const JointDistribution& version) { return version.in_modes(first, size); }));
+  return pi;
 }
 
 std::vector<double> JointDistribution::decay_rates() const {
@@ -344,6 +429,12 @@ void JointDistribution::link(Versions<JointDistribution> versions) {
   if (!summed_) return;
   summed_->versions = derived<Distribution>(
       versions_, [](const JointDistribution& version) { return version.in_mode({}); });
+}
+
+void JointDistribution::limit_tails(double floor) {
+  Versions<JointDistribution> limited = versions_;
+  limited.floor = floor;
+  link(std::move(limited));
 }
 
 void JointDistribution::set_precise(Precise precise) {

@@ -223,6 +223,24 @@ Sequence Sequence::unrolled(Index length) const {
               powers_->advance(parts_.start, parts_.ratio, length - head_length()), parts_.output);
 }
 
+Sequence Sequence::stretched(Index factor) const {
+  if (factor < 1) throw InvalidModelError("a sequence is stretched by a factor of at least 1");
+  const Index q = parts_.start.size();
+  require_storage(factor * std::max(q, width()), factor * std::max(q, head_length()));
+  Parts parts{Matrix::Zero(width(), factor * head_length()), resized(parts_.start, factor * q, 1),
+              Matrix::Zero(factor * q, factor * q), resized(parts_.output, factor * q, width()),
+              Matrix(factor * q, factor * q)};
+  for (Index n = 0; n < head_length(); ++n) parts.head.col(factor * n) = parts_.head.col(n);
+  const Matrix later = mul(parts_.ratio, parts_.resolvent);
+  for (Index r = 0; r < factor && q > 0; ++r) {
+    parts.ratio.block(r * q, (r + 1) % factor * q, q, q) =
+        r + 1 < factor ? identity(q) : parts_.ratio;
+    for (Index s = 0; s < factor; ++s)
+      parts.resolvent.block(r * q, s * q, q, q) = s >= r ? parts_.resolvent : later;
+  }
+  return Sequence(std::move(parts));
+}
+
 Sequence Sequence::mapped(const Matrix& by) const {
   require_shape(by, width(), by.cols(), "the matrix");
   return with(mul(transposed(by), parts_.head), parts_.start, mul(parts_.output, by));

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "chains/compared.hpp"
 #include "chains/positions.hpp"
 #include "kernels/tensor.hpp"
 #include "qtqbd/core/warnings.hpp"
@@ -43,13 +44,13 @@ class TileSum {
  public:
   TileSum(const JointDistribution& pi, const JointDistribution::GridFunction& f)
       : f_(f), negligible_(std::clamp(pi.quality.error_estimate / 10, 1e-14, 1e-4)) {
-    JointDistribution rough = pi;
-    rough.link({});
     std::vector<double> extents;
     double box = 1;
     auto simplex = static_cast<double>(pi.modes());
     for (int axis = 0; axis < pi.counters(); ++axis) {
-      box *= extents.emplace_back(rough.marginal(axis).isf(negligible_) + 2);
+      Marginal rough = pi.marginal(axis);
+      rough.versions = {};
+      box *= extents.emplace_back(rough.isf(negligible_) + 2);
       simplex *= extents.back() / (axis + 1);
     }
     if (!(simplex < kMostTiledStates)) throw_tile_limit();
@@ -96,13 +97,16 @@ class TileSum {
     for (int axis = 0; axis < pi.counters(); ++axis) {
       const std::vector<Index> positions = consecutive(tile[axis] * sides_[axis], sides_[axis]);
       values.push_back(as_reals(positions));
-      terms.push_back(pi.factor(axis).at(positions));
+      if (pi.comparison() == nullptr) terms.push_back(pi.factor(axis).at(positions));
     }
     TileTotals totals;
     const Index size = pi.core().size() / pi.modes();
     for (Index mode = 0; mode < pi.modes(); ++mode) {
       const Vector p =
-          multiply_axes(Eigen::Map<const Vector>(pi.core().data() + mode * size, size), terms);
+          pi.comparison() != nullptr
+              ? pi.comparison()->grid(values[0], values[1], mode, true)
+              : multiply_axes(Eigen::Map<const Vector>(pi.core().data() + mode * size, size),
+                              terms);
       const Vector f = spread(f_(values, mode));
       for (Index k = 0; k < p.size(); ++k) {
         if (p[k] == 0) continue;

@@ -1,4 +1,4 @@
-// The mean of a function of three counters or more.
+// The mean of a function of three counters or more, or of two compared ones.
 #pragma once
 
 #include "qtqbd/chains/joint.hpp"

@@ -39,12 +39,24 @@ bool has_few_bits(const Vector& values, double floor) {
   });
 }
 
+void warn_of_digits(double size) {
+  WarningScope::warn(
+      Warning::kAccuracy,
+      text("a probability of ", size,
+           " or less is past what the solver resolves here: it may have no correct digit"));
+}
+
 }  // namespace
 
 int resolving_version(const Vector& own, const std::function<std::optional<Vector>(int)>& values,
-                      Query query, double agreement, double table_floor) {
+                      Query query, double agreement, double table_floor, double least_known) {
   if (own.size() == 0 || own.minCoeff() >= kSmallProbability) return -1;
   const bool table = query == Query::kTable;
+  const double judged = table ? own.maxCoeff() : (own.array() == 0).select(1, own).minCoeff();
+  if (least_known > 0 && judged < least_known) {
+    warn_of_digits(least_known);
+    return -1;
+  }
   std::optional<Vector> last = values(0);
   const bool unchecked = (table ? own.maxCoeff() : own.minCoeff()) < kUncheckedFloor;
   double doubt = unchecked ? kUncheckedFloor : 0;
@@ -63,11 +75,7 @@ int resolving_version(const Vector& own, const std::function<std::optional<Vecto
     if (table && doubt < max_abs(*next)) doubt = 0;
     last = std::move(next);
   }
-  if (doubt > 0) {
-    WarningScope::warn(Warning::kAccuracy, text("a probability of ", doubt,
-                                                " or less is past what the solver resolves ",
-                                                "here: it may have no correct digit"));
-  }
+  if (doubt > 0) warn_of_digits(doubt);
   return version > 1 ? version : -1;
 }
 

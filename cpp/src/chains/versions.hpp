@@ -61,7 +61,7 @@ Versions<Derived> derived(const Versions<Result>& versions, const Derive& derive
     if (const auto result = versions(version)) return derive(*result);
     return {};
   };
-  return {remembered<Derived>(make).get, versions.agreement, versions.table_floor};
+  return {remembered<Derived>(make).get, versions.agreement, versions.table_floor, versions.floor};
 }
 
 /// A table is many probabilities at once. Its entries below a floor need not be resolved, and it
@@ -71,7 +71,7 @@ enum class Query : unsigned char { kSingle, kTable };
 /// The first version whose `values` agree with those of the one before, or -1 if `own` will do. If
 /// there is none, it warns and gives the last. values(version) is empty past that.
 int resolving_version(const Vector& own, const std::function<std::optional<Vector>(int)>& values,
-                      Query query, double agreement, double table_floor);
+                      Query query, double agreement, double table_floor, double least_known);
 
 /// The same for a result and its versions. Null stands for the result itself.
 template <class Result, class Values>
@@ -82,8 +82,8 @@ std::shared_ptr<const Result> resolving(const Result& own, const Versions<Result
     if (const auto result = versions(version)) return values(*result);
     return {};
   };
-  const int version =
-      resolving_version(values(own), of_version, query, versions.agreement, versions.table_floor);
+  const int version = resolving_version(values(own), of_version, query, versions.agreement,
+                                        versions.table_floor, versions.floor);
   return version < 0 ? nullptr : versions(version);
 }
 

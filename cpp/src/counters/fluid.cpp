@@ -69,11 +69,22 @@ class FluidModel {
                "the process is stable: by the drifts of its induced chains, every path from far "
                "away comes back."}};
     }
+    for (const Escape& escape : escapes) {
+      const Flow& flow = flows_[escape.flows[0]];
+      if (!flow.certain || flow.induced.low().minCoeff() < 0) continue;
+      return {
+          {false, text("the drifts do not decide on stability: ", when_large(flow.induced.large()),
+                       ", several of them have zero drift. If the process is stable, its tails "
+                       "need not be geometric.")},
+          true,
+          true,
+          false};
+    }
     const Escape& first = escapes[0];
     return undecided(first.flows.size() > 1
                          ? "the counters can fill and empty in turn, and some such rounds may grow"
                          : when_large(flows_[first.flows[0]].induced.large()) +
-                               ", the drift is zero or not known closely enough");
+                               ", the drift is not known closely enough");
   }
 
  private:
@@ -150,8 +161,8 @@ class FluidModel {
   std::vector<Escape> find_escapes(CounterSet face) {
     for (;;) {
       InterruptScope::check();
-      const Graph graph = graph_within(face);
-      const std::vector<Index> labels = communicating_classes(graph);
+      const Graph graph = graph_within(face, true);
+      const std::vector<Index> labels = communicating_classes(graph_within(face, false));
       std::vector<std::vector<Index>> components(labels.size());
       for (Index k = 0; k < count(labels); ++k) {
         if ((flows_[k].induced.large() & face) == face) components[labels[k]].push_back(k);
@@ -170,15 +181,19 @@ class FluidModel {
   }
 
   // Several counters may run out at once. Those of `face` never do.
-  Graph graph_within(CounterSet face) const {
+  // With `wandering`, so may two or more that have no drift, which can be stable together.
+  Graph graph_within(CounterSet face, bool wandering) const {
     Graph graph;
     for (const Flow& flow : flows_) {
       const CounterSet large = flow.induced.large();
       CounterSet falling = 0;
+      CounterSet level = 0;
       for (int axis = 0; axis < table_.counters() && (large & face) == face; ++axis) {
-        if (!contains(face, axis) && flow.induced.low().row(axis).minCoeff() < 0)
-          falling |= 1U << axis;
+        if (!contains(large & ~face, axis)) continue;
+        const double least = flow.induced.low().row(axis).minCoeff();
+        if (least <= 0) (least < 0 ? falling : level) |= 1U << axis;
       }
+      if (wandering && (level & (level - 1)) != 0) falling |= level;
       for (CounterSet gone = falling; gone > 0; gone = (gone - 1) & falling) {
         if ((large & ~gone) == face) continue;
         const std::vector<Index>& next = onward_[large & ~gone];

@@ -1,4 +1,5 @@
 #include "core/support.hpp"
+#include "counters/description.hpp"
 #include "counters/tabulate.hpp"
 
 namespace qtqbd {
@@ -8,29 +9,22 @@ std::vector<Index> as_list(const Counts& n, int counters) {
   return {n.begin(), n.begin() + counters};
 }
 
-MoveTable table_of_rates(const Process::Rates& rates, MoveTable table, Time time,
-                         Homogeneity homogeneity) {
-  const int d = table.counters();
-  std::vector<Index> counters(d);
-  tabulate(
-      table,
-      [&](const State& state) {
-        std::copy_n(state.n.begin(), d, counters.begin());
-        const Transitions all = rates(counters, state.mode);
-        Moves moves;
-        moves.reserve(all.size());
-        for (const Transition& given : all) {
-          if (count(given.step) != d) {
-            throw InvalidModelError(text("state ", table.describe(state), ": a step has length ",
-                                         given.step.size(), " but there are ", d, " counters"));
-          }
-          moves.push_back({{}, given.rate, given.mode});
-          std::copy_n(given.step.begin(), d, moves.back().step.begin());
-        }
-        return moves;
-      },
-      time, homogeneity);
-  return table;
+MovesOf moves_of_rates(Process::Rates rates, Index d, const Modes& modes) {
+  return [rates = std::move(rates), d, modes](const State& state) {
+    const Transitions all = rates({state.n.begin(), state.n.begin() + d}, state.mode);
+    Moves moves;
+    moves.reserve(all.size());
+    for (const Transition& given : all) {
+      if (count(given.step) != d) {
+        throw InvalidModelError(
+            text("state ", MoveTable(static_cast<int>(d), {}, modes).describe(state),
+                 ": a step has length ", given.step.size(), " but there are ", d, " counters"));
+      }
+      moves.push_back({{}, given.rate, given.mode});
+      std::copy_n(given.step.begin(), d, moves.back().step.begin());
+    }
+    return moves;
+  };
 }
 
 }  // namespace
@@ -39,10 +33,33 @@ Process::Process(MoveTable table, Time time)
     : table_(std::make_shared<MoveTable>(std::move(table))), time_(time) {}
 
 Process::Process(const Rates& rates, const std::vector<Index>& homogeneous_from, Modes modes,
-                 Time time, Homogeneity homogeneity)
-    : Process(
-          table_of_rates(rates, empty_table(homogeneous_from, std::move(modes)), time, homogeneity),
-          time) {}
+                 Time time, Homogeneity homogeneity, Index compares)
+    : time_(time) {
+  MovesOf moves = moves_of_rates(rates, count(homogeneous_from), modes);
+  Description description(std::move(moves), homogeneous_from, std::move(modes), time, compares);
+  table_ = std::make_shared<MoveTable>(description.first_table(homogeneity));
+  if (description.settles()) description.forget_rates();
+  if (compares > 0 || !description.settles())
+    description_ = std::make_shared<Description>(std::move(description));
+}
+
+Process Process::tabulated() const {
+  Process plain = *this;
+  plain.description_.reset();
+  return plain;
+}
+
+Process Process::comparing(const std::vector<Index>& homogeneous_from, Modes modes,
+                           Index compares) const {
+  Process process = *this;
+  process.description_ =
+      std::make_shared<Description>(MovesOf(), homogeneous_from, std::move(modes), time_, compares);
+  if (compares == 0 || !process.description_->settles() || table_->counters() != 2 ||
+      table_->modes() != 2 * process.modes()) {
+    throw InvalidModelError("the process is not one of two compared counters");
+  }
+  return process;
+}
 
 Matrix Process::listed() const {
   const Index d = table_->counters();
@@ -104,10 +121,11 @@ Transitions Process::transitions(const std::vector<Index>& counters, Index mode)
   State state{{}, mode};
   std::copy_n(counters.begin(), d, state.n.begin());
   if (*std::min_element(counters.begin(), counters.end()) < 0 || mode < 0 || mode >= modes()) {
-    throw InvalidModelError(table_->describe(state) + " is not a state");
+    throw InvalidModelError((description_ ? description_->shape() : *table_).describe(state) +
+                            " is not a state");
   }
   Transitions found;
-  for (const Move& move : (*table_)[state]) {
+  for (const Move& move : description_ ? description_->moves(*table_, state) : (*table_)[state]) {
     Counts step = move.from(state).n;
     for (int axis = 0; axis < d; ++axis) step[axis] -= state.n[axis];
     found.push_back({as_list(step, d), move.mode, move.rate});
@@ -116,9 +134,12 @@ Transitions Process::transitions(const std::vector<Index>& counters, Index mode)
 }
 
 std::vector<Index> Process::thresholds() const {
-  return as_list(table_->thresholds(), table_->counters());
+  return description_ ? description_->homogeneous_from()
+                      : as_list(table_->thresholds(), table_->counters());
 }
 
-Index Process::modes() const { return table_->modes(); }
+Index Process::modes() const { return (description_ ? description_->shape() : *table_).modes(); }
+
+Index Process::compares() const { return description_ ? description_->compares() : 0; }
 
 }  // namespace qtqbd

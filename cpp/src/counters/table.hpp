@@ -33,6 +33,7 @@ struct Move {
   }
 };
 using Moves = std::vector<Move>;
+using MovesOf = std::function<Moves(const State&)>;
 
 double total_rate(const Moves& moves);
 

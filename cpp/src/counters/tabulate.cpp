@@ -1,13 +1,12 @@
 #include "counters/tabulate.hpp"
 
 #include "core/support.hpp"
+#include "counters/advice.hpp"
 #include "equations/markov.hpp"
 
 namespace qtqbd {
 namespace {
 
-// Every value of a counter is tried up to this far past its threshold, and ever sparser ones after.
-constexpr Index kStretch = 1000;
 constexpr Index kNearStretch = 128;
 constexpr Index kFarthest = 2000000;
 
@@ -18,30 +17,11 @@ constexpr Index kMostMoves = 20000000;
 
 auto move_key(const Move& move) { return std::tie(move.step, move.mode, move.restart); }
 
-bool same_moves(const Moves& a, const Moves& b) {
-  return std::equal(a.begin(), a.end(), b.begin(), b.end(), [](const Move& x, const Move& y) {
-    return move_key(x) == move_key(y) && std::abs(x.rate - y.rate) <= 16 * kEps * x.rate;
-  });
-}
-
-// Every value from `first` to `dense`, and then each about three times as far past `threshold`.
-std::vector<Index> probe_values(Index first, Index dense, Index threshold) {
-  std::vector<Index> values;
-  for (Index n = first; n <= dense; ++n) values.push_back(n);
-  for (Index past = 13; past < kFarthest; past = 3 * past + 1) {
-    if (threshold + past > dense) values.push_back(threshold + past);
-  }
-  return values;
-}
-
-Index threshold_limit(Index counters) {
-  return counters == 1 ? Process::kMaxSingleThreshold : Process::kMaxThreshold;
-}
-
 class Prober {
  public:
-  Prober(const MoveTable& table, const std::function<Moves(const State&)>& rates, Time time)
-      : table_(table), rates_(rates), time_(time) {}
+  Prober(const MoveTable& table, const MovesOf& rates, Time time,
+         const std::function<std::string(const State&)>& explain)
+      : table_(table), rates_(rates), time_(time), explain_(explain) {}
 
   Moves moves(const State& state) const {
     InterruptScope::check();
@@ -78,7 +58,7 @@ class Prober {
   // farther.
   void probe_lines(int axis) const {
     const Index first = table_.threshold(axis) + 1;
-    for (Index n = first; n < first + kStretch; ++n) {
+    for (Index n = first; n < first + kProbedStretch; ++n) {
       const auto along = [&](State state) {
         state.n[axis] = n;
         check(state);
@@ -93,7 +73,7 @@ class Prober {
       for (Index k = 0; others > 2 && k < std::min(others, turns); ++k) {
         along({other_cell(axis, (turns * n + k) % others), n % table_.modes()});
       }
-      along({filled(n % 2 == 0 ? n : first + 2 * kStretch), n / 2 % table_.modes()});
+      along({filled(n % 2 == 0 ? n : first + 2 * kProbedStretch), n / 2 % table_.modes()});
     }
   }
 
@@ -117,59 +97,38 @@ class Prober {
 
   void check(const State& state) const {
     if (same_moves(moves(state), table_[state])) return;
-    std::string thresholds;
-    for (int axis = 0; axis < table_.counters(); ++axis) {
-      thresholds += text(axis > 0 ? ", " : "", table_.threshold(axis));
-    }
-    throw InvalidModelError(text("the rates are not homogeneous from (", thresholds, "): state ",
-                                 table_.describe(state), " differs from state ",
-                                 table_.describe(table_.state(table_.slot(state))), ". ",
-                                 advice(state)));
-  }
-
-  // The value from which the rates no longer change along a line through this state.
-  Index settled_from(State state, int axis) const {
-    const Index c = table_.threshold(axis);
-    const std::vector<Index> values = probe_values(c, c + kStretch, c);
-    state.n[axis] = values.back();
-    const Moves last = moves(state);
-    for (Index k = count(values) - 2; k >= 0; --k) {
-      state.n[axis] = values[k];
-      if (same_moves(moves(state), last)) continue;
-      for (Index above = values[k + 1], below = values[k];;) {
-        if (above - below == 1) return above;
-        state.n[axis] = (above + below) / 2;
-        (same_moves(moves(state), last) ? above : below) = state.n[axis];
-      }
-    }
-    return c;
-  }
-
-  std::string advice(const State& state) const {
-    const Index limit = threshold_limit(table_.counters());
-    std::string needed;
-    for (int axis = 0; axis < table_.counters(); ++axis) {
-      Index least = 0;
-      for (const Counts& others : {state.n, Counts{}, filled(2 * limit)}) {
-        least = std::max(least, settled_from({others, state.mode}, axis));
-      }
-      if (least > limit) {
-        return text("They still change at n", axis + 1, " = ", least,
-                    ", so no threshold up to the ", "limit of ", limit, " will do: cap n", axis + 1,
-                    " in the rates, as in min(n", axis + 1,
-                    ", 50), and put that cap in homogeneous_from");
-      }
-      needed += text(axis > 0 ? ", " : "", least);
-    }
-    return text("Raise homogeneous_from to (", needed, ")");
+    const State like = table_.state(table_.slot(state));
+    throw InvalidModelError(
+        explain_ ? explain_(state)
+                 : inhomogeneity(table_, [&](const State& s) { return moves(s); }, state, like));
   }
 
   const MoveTable& table_;
-  const std::function<Moves(const State&)>& rates_;
+  const MovesOf& rates_;
   Time time_;
+  const std::function<std::string(const State&)>& explain_;
 };
 
 }  // namespace
+
+bool same_moves(const Moves& a, const Moves& b) {
+  return std::equal(a.begin(), a.end(), b.begin(), b.end(), [](const Move& x, const Move& y) {
+    return move_key(x) == move_key(y) && std::abs(x.rate - y.rate) <= 16 * kEps * x.rate;
+  });
+}
+
+std::vector<Index> probe_values(Index first, Index dense, Index threshold) {
+  std::vector<Index> values;
+  for (Index n = first; n <= dense; ++n) values.push_back(n);
+  for (Index past = 13; past < kFarthest; past = 3 * past + 1) {
+    if (threshold + past > dense) values.push_back(threshold + past);
+  }
+  return values;
+}
+
+Index threshold_limit(Index counters) {
+  return counters == 1 ? Process::kMaxSingleThreshold : Process::kMaxThreshold;
+}
 
 Moves checked_moves(const MoveTable& table, Moves moves, const State& state, Time time,
                     const std::string& place) {
@@ -236,16 +195,17 @@ MoveTable empty_table(const std::vector<Index>& thresholds, Modes modes) {
     if (thresholds[axis] < 0) throw InvalidModelError("homogeneous_from cannot be negative");
     if (thresholds[axis] > threshold_limit(count(thresholds))) {
       throw LimitError(text("homogeneous_from is ", thresholds[axis], " for n", axis + 1,
-                            ", past the limit of ", threshold_limit(count(thresholds))));
+                            ", past the limit of ", threshold_limit(count(thresholds)),
+                            ". With None, a Process finds a threshold itself"));
     }
     used[axis] = std::max<Index>(thresholds[axis], 1);
   }
   return {static_cast<int>(thresholds.size()), used, std::move(modes)};
 }
 
-void tabulate(MoveTable& table, const std::function<Moves(const State&)>& rates, Time time,
-              Homogeneity homogeneity) {
-  const Prober prober(table, rates, time);
+void tabulate(MoveTable& table, const MovesOf& rates, Time time, Homogeneity homogeneity,
+              const std::function<std::string(const State&)>& explain) {
+  const Prober prober(table, rates, time, explain);
   Index moves = 0;
   for (Index slot = 0; slot < count(table.slots()); ++slot) {
     const State state = table.state(slot);

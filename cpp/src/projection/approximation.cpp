@@ -16,7 +16,7 @@ Extended sum_of(const ExtendedVector& terms) {
 
 Layout layout_of(const MoveTable& table, int axis, double decay, Index highest) {
   const Index group = table.tail_reach(axis).span();
-  Shape shape{table.counters(), true};
+  Shape shape{table.counters(), true, table.tail_reach(axis).rise == 0};
   for (Index slot = 0; slot < count(table.slots()); ++slot) {
     for (const Move& move : table.slots()[slot]) {
       Index length = 0;

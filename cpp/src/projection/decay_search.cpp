@@ -6,12 +6,17 @@ namespace qtqbd {
 namespace {
 
 constexpr int kMostGuesses = 24;
+constexpr double kLargestScale = 1e11;
+
+// A basis is too short if a tail is this many times as long.
+constexpr double kShortBasis = 1.5;
+
 constexpr int kLastSearchRound = 3;
 constexpr double kSlowestGuess = 1 - 64 * kEps;
 constexpr double kFloorPrecision = 1e-6;
 
 // For one induced chain, and for all of a process.
-constexpr Budget kInducedBudget{2e10, 1e8};
+constexpr Budget kInducedBudget{2e10, 3e7};
 constexpr double kAllInducedWork = 1e11;
 
 // The value of decay / (1 - decay) that a solution's own tail shows.
@@ -24,7 +29,13 @@ double tail_scale(const JointDistribution& pi, int axis, const MoveTable& table)
   // Both ratios are exact for a geometric tail. In the second the slowest of a mixture weighs more,
   // but the small bases of many counters do not resolve it.
   const double first = beyond.moment(1)[0];
-  if (table.counters() > 2) return first == 0 ? 0 : first / beyond.moment(0)[0];
+  if (table.counters() > 2) {
+    // A basis that is far too short bends the tail into a hump, which the mean shows better.
+    const double sum = beyond.moment(0)[0];
+    const double seen = first == 0 ? 0 : first / sum;
+    const double mass = parts.head(0, from - 1);
+    return seen >= 0 && mass > 0 ? std::max(seen, sum / mass) : seen;
+  }
   return first == 0 ? 0 : (beyond.moment(2)[0] - first) / (2 * first);
 }
 
@@ -39,7 +50,9 @@ std::optional<StationarySolver> search_decay(const Diagnosis& diagnosis, const B
   for (int axis = 0; axis < table.counters(); ++axis) {
     spans[axis] = static_cast<double>(table.tail_reach(axis).span());
     const double least = std::min(decay_floor(table, axis, kFloorPrecision), kSlowestGuess);
-    floors[axis] = std::max(least / (1 - least), spans[axis] / 8);
+    // The slow tail of a rare mode is too faint for the small bases of many counters.
+    const bool faint = many && (table.modes() > 1 || table.threshold(axis) > 1);
+    floors[axis] = std::max(faint ? 0 : least / (1 - least), spans[axis] / 8);
     scales[axis] = std::max(floors[axis], spans[axis] / (many ? 2 : 1));
   }
   const auto guessed = [&] {
@@ -54,6 +67,7 @@ std::optional<StationarySolver> search_decay(const Diagnosis& diagnosis, const B
   double before = kInfinity;
   for (int guess = 0; guess < kMostGuesses; ++guess) {
     const auto found = solver.solve(round, many ? 3e-3 : 1e-6, budget);
+    if (budget.heartbeat != nullptr && solver.spent() > 1e10) (*budget.heartbeat)();
     if (!found && (guess == 0 || !many)) return {};
     if (!found) break;
     const JointDistribution pi = found->distribution();
@@ -89,8 +103,28 @@ std::optional<StationarySolver> search_decay(const Diagnosis& diagnosis, const B
     solver.set_decay(guessed(), Margin::kNone);
     if (settled && senseless.empty()) break;
   }
+  if (many && *std::max_element(scales.begin(), scales.end()) > kLargestScale) {
+    throw LimitError(
+        "the decay rates do not settle: the load is too near 1, or the rates too far apart, for so "
+        "many counters");
+  }
   solver.set_decay(guessed(), Margin::kUsual);
   return solver;
+}
+
+bool widen_bases(StationarySolver& solver, const MoveTable& table, const Approximation& found) {
+  const JointDistribution pi = found.distribution();
+  DecayRates rates = solver.decay();
+  bool widened = false;
+  for (int axis = 0; axis < table.counters(); ++axis) {
+    const double spanned = solver.spanned(axis) / (1 - solver.spanned(axis));
+    const double seen = std::min(tail_scale(pi, axis, table), 4 * spanned);
+    if (!(seen > kShortBasis * (spanned + 1)) || seen > kLargestScale) continue;
+    rates[axis] = seen / (1 + seen);
+    widened = true;
+  }
+  if (widened) solver.set_decay(rates, Margin::kUsual);
+  return widened;
 }
 
 Occupation projected_occupation() {

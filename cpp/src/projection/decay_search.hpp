@@ -9,6 +9,10 @@ namespace qtqbd {
 /// Returns a solver that has the last guess. It is empty if the smallest bases are past the budget.
 std::optional<StationarySolver> search_decay(const Diagnosis& diagnosis, const Budget& budget);
 
+/// For three counters or more: if a solution has a tail that its basis is too short for, raises
+/// that decay rate and returns true. Two such solutions could agree and yet be far off.
+bool widen_bases(StationarySolver& solver, const MoveTable& table, const Approximation& found);
+
 /// Solves the induced chains of one process, within a fixed budget for them all.
 Occupation projected_occupation();
 

@@ -61,15 +61,17 @@ std::vector<Pole> choose_poles(double decay, int round, const Shape& shape) {
   const Index least = counters <= 2 ? std::lround(2 * std::pow(1.5, round))
                       : round == 0  ? 2
                                     : count(choose_poles(decay, 0, shape)) + round - 1;
-  const Digits digits = digits_of(round, counters);
+  Digits digits = digits_of(round, counters);
+  digits.positive += shape.more_digits;
   std::vector<Pole> poles{{decay, 1}};
+  if (counters > 2 && shape.bounded) return poles;
   if (decay == 0) {
     poles.resize(least);
     return poles;
   }
   const double weight = tail_weight(decay);
   const double end = std::atanh(weight);
-  const double accuracy = round_accuracy(round, counters);
+  const double accuracy = std::pow(10.0, -digits.positive);
   const double far_accuracy = std::pow(10.0, -digits.negative);
   const auto points =
       static_cast<Index>(4 * static_cast<double>(least) + (4 + 3 * end) * (3 + digits.positive));

@@ -15,7 +15,9 @@ struct Pole {
 struct Shape {
   int counters = 1;
   bool straight = false;  ///< each move of this counter is by 1, and changes no other
+  bool bounded = false;   ///< it never rises past its threshold
   double likely = 0;      ///< a ratio below the decay rate that must be a pole, or 0
+  double more_digits = 0;
 };
 
 /// The bases grow in this many rounds. The more counters, the smaller each step.

@@ -57,13 +57,16 @@ std::string limits_of(const MoveTable& table, const Options& options) {
 [[noreturn]] void throw_basis_limit(const MoveTable& table, const Options& options) {
   std::string sizes;
   for (int axis = 0; axis < table.counters(); ++axis) {
+    if (table.counters() > 2 && table.threshold(axis) == 1 && table.span(axis) == 1) continue;
     sizes += text("n", axis + 1, " has threshold ", table.threshold(axis), " and jumps of ",
                   table.span(axis), "; ");
   }
-  throw LimitError(
-      text("the basis is past the limit of ", limits_of(table, options), ": ", sizes,
-           "the number of modes is ", table.modes(),
-           table.counters() == 1 ? ". MG1, GM1 and NonSkipFree take longer jumps" : ""));
+  throw LimitError(text("the basis is past the limit of ", limits_of(table, options), ": ", sizes,
+                        "the number of modes is ", table.modes(),
+                        table.counters() == 1 ? ". MG1, GM1 and NonSkipFree take longer jumps"
+                        : table.counters() == 2
+                            ? ""
+                            : ". Heavy load, and rates that lie far apart, add to the work"));
 }
 
 // Solves in growing bases, until the stopping rule holds.
@@ -86,9 +89,7 @@ class Rounds {
   // `solve` gives a round's approximation, if it can. Returns whether the rule was met.
   template <class Solve>
   bool run(const Solve& solve) {
-    coarse.reset();
-    last.reset();
-    error = kInfinity;
+    forget();
     double change = kInfinity;
     double best = kInfinity;
     for (int next = 0, misses = 0; next < round_limit(table_.counters()) && misses < 3; ++next) {
@@ -136,6 +137,12 @@ class Rounds {
     quality.residual = imbalance_.residual;
     if (table_.counters() <= 2) judge_imbalance(imbalance_, options_, quality);
     return std::move(*pi_);
+  }
+
+  void forget() {
+    coarse.reset();
+    last.reset();
+    error = kInfinity;
   }
 
   // Tells the callback of the round that is under way.
@@ -190,10 +197,14 @@ void require_checked(const Diagnosis& diagnosis, const Rounds& rounds) {
     return;
   }
   const std::string& reason = diagnosis.stability.reason;
-  throw ConvergenceError(text(
-      reason.substr(0, reason.rfind(". ")), ". No distribution passed the checks, so it may be ",
-      "unstable: two bases differ by ", rounds.error, ", the balance equations are off by ",
-      found.relative, " and a probability of ", found.negative, " is negative"));
+  const std::string failure = !(rounds.error < kCheckedError)
+                                  ? text("two bases differ by ", rounds.error)
+                              : !(found.relative < kCheckedBalance)
+                                  ? text("the balance equations are off by ", found.relative)
+                                  : text("a probability of ", found.negative, " is negative");
+  throw ConvergenceError(
+      text(reason.substr(0, reason.rfind(". ")),
+           ". No distribution passed the checks, so it may be unstable: ", failure));
 }
 
 // With a basis for every counter.
@@ -208,7 +219,15 @@ JointDistribution solve_on_meshes(const Diagnosis& diagnosis, const KnownDecay& 
   rounds.run([&](int round) {
     Budget own = budget;
     if (!many && rounds.error < kNineDigits) own.work = polishing;
-    return solver.solve(round, kRoundingShare * rounds.aim, own);
+    std::optional<Approximation> found = solver.solve(round, kRoundingShare * rounds.aim, own);
+    // Only a solution that would be trusted is worth a look.
+    const bool close = many && found && rounds.last &&
+                       found->moments.distance(rounds.last->moments) < kRoughestAnswer;
+    if (close && widen_bases(solver, table, *found)) {
+      rounds.forget();
+      found = solver.solve(round, kRoundingShare * rounds.aim, own);
+    }
+    return found;
   });
   if (!rounds.coarse && diagnosis.decided) throw_basis_limit(table, options);
   if (!diagnosis.decided && !(rounds.error < kCheckedError)) require_checked(diagnosis, rounds);
@@ -248,6 +267,10 @@ KnownDecay find_decay(const Diagnosis& diagnosis, const Options& options) {
   if (auto exact = exact_decay_rates(diagnosis.table)) return {std::move(*exact), true, {}};
   Budget budget = budget_for(diagnosis.table, options);
   if (diagnosis.table.counters() > 2) budget.work = std::min(budget.work / 2, kFullWork);
+  const std::function<void()> heartbeat = [&] {
+    if (options.callback) options.callback({0, 1});
+  };
+  budget.heartbeat = &heartbeat;
   std::optional<StationarySolver> solver = search_decay(diagnosis, budget);
   if (!solver) throw_basis_limit(diagnosis.table, options);
   solver->forget_work();

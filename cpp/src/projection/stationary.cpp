@@ -1,6 +1,8 @@
 #include "projection/stationary.hpp"
 
 #include "core/support.hpp"
+#include "counters/decay_floor.hpp"
+#include "counters/rough_shares.hpp"
 #include "kernels/dense.hpp"
 #include "kernels/tensor.hpp"
 #include "projection/iteration.hpp"
@@ -164,9 +166,12 @@ double elimination_work(const ProjectedGenerator& q) {
 StationarySolver::StationarySolver(const Diagnosis& diagnosis, const DecayRates& decay)
     : table_(std::make_shared<MoveTable>(diagnosis.table)),
       anchor_(diagnosis.anchor),
-      shares_(Vector::Ones(count(table_->slots()))) {
+      shares_(table_->counters() > 2 ? rough_shares(*table_, anchor_)
+                                     : Vector::Ones(count(table_->slots()))) {
   for (int axis = 0; axis < table_->counters(); ++axis) {
     layouts_.push_back(layout_of(*table_, axis, decay[axis], diagnosis.anchor.n[axis]));
+    floors_.push_back(
+        table_->counters() > 2 ? std::min(decay_floor(*table_, axis, 1e-6), 1 - 64 * kEps) : 0);
   }
   set_decay(decay, Margin::kUsual);
   pin_ = likely_state(*table_, layouts_, diagnosis.anchor);
@@ -179,11 +184,13 @@ void StationarySolver::set_decay(const DecayRates& decay, Margin margin) {
   for (Index axis = 0; axis < count(decay); ++axis) {
     Layout& layout = layouts_[axis];
     layout.decay = decay[axis];
-    layout.shape.likely = 0;
+    layout.shape.likely = layout.shape.more_digits = 0;
     if (count(decay) <= 2 || margin == Margin::kNone) continue;
     const double scale = kMarginFactor * decay[axis] / (1 - decay[axis]) +
                          kMarginSteps * static_cast<double>(layout.group);
-    layout.decay = scale / (1 + scale);
+    layout.decay = std::max(scale / (1 + scale), floors_[axis]);
+    // The errors of the bulk spread over the length of a slower tail, and count by their distance.
+    layout.shape.more_digits = 1.5 * std::log10((1 / (1 + scale)) / (1 - layout.decay));
     layout.shape.likely = std::pow(decay[axis], layout.group);
   }
   stiff_ =
@@ -255,7 +262,8 @@ std::optional<Approximation> StationarySolver::solve(int round, double goal, con
   if (!found) return {};
   found->basis_size = largest;
   const double scale = 1 / mass_of(q, x);
-  if (found->rounding < 1) shares_ = scale * slot_shares(q, x);
+  const bool wanted = layouts_.size() > 1 || layouts_[0].head <= kLargestHead;
+  if (wanted && found->rounding < 1) shares_ = scale * slot_shares(q, x);
   const auto solution =
       std::make_shared<const Coefficients>(Coefficients{q.bases(), std::move(x), found->moments});
   if (many) latest_ = solution;

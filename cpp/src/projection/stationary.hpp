@@ -30,6 +30,8 @@ class StationarySolver {
   /// The next solve starts a new budget.
   void forget_work() { spent_ = 0; }
   const DecayRates& decay() const { return decay_; }
+  /// The slowest decay rate that the basis of a counter spans.
+  double spanned(int axis) const { return layouts_[axis].decay; }
   void set_decay(const DecayRates& decay, Margin margin);
   /// For the report: how the latest round was solved.
   const std::string& note() const { return note_; }
@@ -51,7 +53,7 @@ class StationarySolver {
 
   std::shared_ptr<const MoveTable> table_;
   std::vector<Layout> layouts_;
-  DecayRates decay_;
+  DecayRates decay_, floors_;
   State anchor_;
   bool precise_ = false;
   State pin_;  // by its node in each basis

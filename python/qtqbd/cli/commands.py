@@ -15,6 +15,7 @@ from ..errors import InvalidModelError, LimitError, OptionWarning
 from ..files.model import ModelFile, match_name
 from ..files.storage import save
 from ..files.text import atomic_write, parse_number
+from ..files.times import Time
 from ..settings import warn
 from .output import (
     FAILED,
@@ -58,7 +59,7 @@ def _read(arguments: Namespace) -> ModelFile:
         raise InvalidModelError("an output would overwrite the model file")
     _warn_of_shared_outputs(arguments)
     file = ModelFile(arguments.model)
-    if arguments.repair and "repair" in file.keys:
+    if arguments.repair and file.has_sums:
         file.parameters["repair"] = True
     elif arguments.repair:
         warn_of_unused("--repair", f"on a {file.kind} model, which has no sums to get right")
@@ -77,6 +78,8 @@ def _marginal_columns(pi: Solution) -> dict[str, Any]:
     columns = {"k": k}
     for axis, marginal in enumerate(marginals, 1):
         columns |= {f"pmf{axis}": marginal.pmf(k), f"sf{axis}": marginal.sf(k)}
+    for axis, name in enumerate(getattr(pi, "axes", ()), 1):
+        columns |= {f"{kind} of {name}": columns[f"{kind}{axis}"] for kind in ("pmf", "sf")}
     return columns
 
 
@@ -127,6 +130,10 @@ def _values(text: str) -> list[float]:
 
 def _replaced(value: Any, index: tuple[int, ...], number: float) -> Any:
     """A parameter with one entry changed. With no index, every entry of a list changes."""
+    if isinstance(value, Time):
+        raise InvalidModelError(
+            f"--vary: {value.name} is a table there, and only a number can vary"
+        )
     if isinstance(value, dict) and len(index) == 2:
         return value | {index: number}
     if isinstance(value, list | np.ndarray) and (not index or 0 <= index[0] < len(value)):

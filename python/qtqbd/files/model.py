@@ -20,6 +20,7 @@ from ..qt import QT
 from ..skipping import GM1, MG1, NonSkipFree
 from ..trees import Tree
 from ..walk import FACES, Walk
+from . import times
 from .blocks import load_blocks, naming
 from .text import PathLike, parse_number, read_text
 
@@ -158,7 +159,7 @@ class ModelFile:
             table = _parse(self.path)
             self.kind = self._take_kind(table)
             self.keys = inspect.signature(BUILDERS[self.kind]).parameters
-            known = [*self.keys, "model"]
+            known = [*self.keys, "model", *["repair"] * ("service" in self.keys)]
             named = _unique((match_name(key, known, "key"), value) for key, value in table.items())
             self.parameters = {key: self._convert(value, key) for key, value in named.items()}
             self._split_blocks()
@@ -188,12 +189,21 @@ class ModelFile:
             return [_event(event) for event in value]
         if key == "rates" and isinstance(value, dict):
             return {name: _numbers(rate, f"rates.{name}") for name, rate in value.items()}
-        if key in ("events", "modes", "rates"):
+        if key in ("events", "modes", "rates") and self.kind == "process":
             return value
         if key == "time":
             return match_name(str(value), ("continuous", "discrete"), "time")
-        if key == "repair":
-            return match_name(str(value), ("true", "false"), "value of repair") == "true"
+        if key in ("repair", "blocking"):
+            return match_name(str(value), ("true", "false"), f"value of {key}") == "true"
+        if key == "discipline":
+            return match_name(str(value), ("exhaustive", "1-limited"), key)
+        if key in ("capacity", "homogeneous_from") and str(value).lower() in ("none", "inf"):
+            return None
+        if isinstance(value, dict) and key in times.PARAMETERS:
+            named = _unique(
+                (match_name(k, times.KEYS, f"key of {key}"), v) for k, v in value.items()
+            )
+            return times.Time(key, {k: self._convert(v, k) for k, v in named.items()})
         if isinstance(value, dict):
             return _quasi_toeplitz(value, key)
         if isinstance(value, list):
@@ -227,6 +237,16 @@ class ModelFile:
                 phases = len(value[0]) if isinstance(value[0], list | np.ndarray) else 1
 
     @property
+    def has_sums(self) -> bool:
+        """Whether anything in it must sum to 0 or 1, so that ``repair`` can matter."""
+        if any(map(times.has_times, self.parameters.values())):
+            return True
+        routing = self.parameters.get("routing")
+        if self.kind == "jackson":
+            return isinstance(routing, list | np.ndarray) and any(np.ndim(row) for row in routing)
+        return "repair" in self.keys
+
+    @property
     def named_rates(self) -> dict[str, Any]:
         rates = self.parameters.get("rates")
         return rates if isinstance(rates, dict) else {}
@@ -245,7 +265,11 @@ class ModelFile:
             for key, declared in self.keys.items():
                 if declared.default is declared.empty and key not in parameters:
                     raise InvalidModelError(f"the model {self.kind} needs the key {key!r}")
-            return BUILDERS[self.kind](**parameters)
+            repair = bool(parameters.get("repair"))
+            given = {k: times.with_times_built(v, repair) for k, v in parameters.items()}
+            if "repair" not in self.keys:
+                given.pop("repair", None)
+            return BUILDERS[self.kind](**given)
 
 
 def load_model(path: PathLike) -> Any:

@@ -18,7 +18,12 @@ import numpy as np
 from ..distribution import Distribution, Marginal
 from ..errors import InvalidModelError
 from ..joint import ProcessDistribution
-from ..models import QueueDistribution, ShortestQueueDistribution
+from ..models import (
+    QueueDistribution,
+    QueueProcessDistribution,
+    ShortestQueueDistribution,
+    ShortestQueuesDistribution,
+)
 from ..qt import QT
 from ..quadratic import QuadraticSolution
 from ..settings import Report
@@ -35,7 +40,9 @@ _WITH_STATE = (
     Distribution,
     ProcessDistribution,
     QueueDistribution,
+    QueueProcessDistribution,
     ShortestQueueDistribution,
+    ShortestQueuesDistribution,
 )
 _WITH_FIELDS = (
     Report,

@@ -1,52 +1,57 @@
-"""Checks of model parameters, in the modeller's words."""
+"""The parameters of a model, in the types of the C++ catalogue."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
-from .._convert import as_integer, as_pair, as_real, is_real
-from ..errors import InvalidModelError, LimitError
+from .. import _core
+from .._convert import as_integer, as_real
+from ..errors import InvalidModelError
+from .phases import MAP, PH
 
-Pair: TypeAlias = float | tuple[float, float]
 T = TypeVar("T")
+Each: TypeAlias = T | Sequence[T]
+Service: TypeAlias = float | PH
+Arrival: TypeAlias = float | PH | MAP
 
 
-def rate(value: Any, name: str) -> float:
-    number = as_real(value, name)
-    if not 0 <= number < math.inf:
-        raise InvalidModelError(f"{name} is {number}, but a rate must be finite and not negative")
-    return number
+def time(value: Any, name: str) -> _core.PH:
+    if isinstance(value, MAP):
+        raise InvalidModelError(
+            f"{name} is a MAP, but must be a rate or a PH, such as its interval()"
+        )
+    return value._core if isinstance(value, PH) else _core.PH(as_real(value, name))
 
 
-def probability(value: Any, name: str) -> float:
-    number = as_real(value, name)
-    if not 0 <= number <= 1:
-        raise InvalidModelError(f"{name} is {number}, but a probability must lie in [0, 1]")
-    return number
+def stream(value: Any, name: str) -> _core.MAP:
+    if isinstance(value, MAP):
+        return value._core
+    return _core.MAP(value._core if isinstance(value, PH) else as_real(value, name))
 
 
-def server_count(value: Any, name: str, limit: int = 256) -> int:
-    number = as_integer(value, name)
-    if number < 1:
-        raise InvalidModelError(f"{name} is {number} but must be at least 1")
-    if number > limit:
-        raise LimitError(f"{name} is {number}, past the limit of {limit}")
-    return number
+def bound(value: Any, name: str) -> int | None:
+    unbounded = value is None or (isinstance(value, float) and value == math.inf)
+    return None if unbounded else as_integer(value, name)
 
 
-def require_finite_total(limit: float = 1e300, /, **rates: float) -> None:
-    """Each keyword is a parameter, with the most that it adds to the rate of leaving a state.
-
-    The default limit is that of a walk.
-    """
-    if not sum(rates.values()) < limit:
-        largest = max(rates, key=rates.__getitem__)
-        raise LimitError(f"{largest} makes the rates overflow; use a smaller time unit")
+def is_list(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+    )
 
 
-def both(check: Callable[[Any, str], T], value: Any, name: str) -> tuple[T, T]:
-    """One value for each of two queues; a single number serves both."""
-    if is_real(value):
-        return (check(value, name),) * 2
-    first, second = as_pair(value, name)
-    return check(first, name + "[0]"), check(second, name + "[1]")
+def each(convert: Callable[[Any, str], T], value: Any, name: str) -> list[T]:
+    """One entry for each queue, or one for all."""
+    if type(value) is float or not is_list(value):
+        return [convert(value, name)]
+    entries = [convert(entry, f"{name}[{k}]") for k, entry in enumerate(value)]
+    if len(entries) == 1:
+        raise InvalidModelError(
+            f"{name} is a list of one; give a plain value, or one for each queue"
+        )
+    return entries
+
+
+def stations(service: Any, servers: Any, capacity: Any, blocking: bool) -> _core.Stations:
+    sizes = each(as_integer, servers, "servers"), each(bound, capacity, "capacity")
+    return _core.Stations(each(time, service, "service"), *sizes, bool(blocking))

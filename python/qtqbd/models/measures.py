@@ -1,35 +1,80 @@
-"""Distributions with the figures that a queueing model adds, and the chains that return them."""
+"""Distributions with the figures that a queueing model adds."""
 
-from dataclasses import dataclass
-from typing import Any, Self, Unpack
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._convert import as_array
-from ..distribution import Distribution, Marginal
-from ..qbd import QBD
-from ..settings import Settings
-from ..skipping import MG1, NonSkipFree
-from ..walk import Walk
+from .. import _core
+from .._convert import Array, as_array
+from ..distribution import Distribution, Marginal, Solution
+from ..errors import InvalidModelError
+from ..joint import ProcessDistribution
+
+PROBABILITIES = ("waiting_probability", "loss_probability", "abandonment_probability")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class QueueDistribution(Distribution):
-    """A `Distribution` with the ``throughput`` and the ``mean_jobs`` of its system."""
+class QueueFigures(Solution):
+    """What the solution of every ready-made model has. A figure that does not apply is None.
+
+    Attributes
+    ----------
+    axes
+        What each counter counts.
+    throughput
+        The jobs that finish their service in a unit of time.
+    mean_jobs
+        The mean of `jobs`.
+    utilization
+        The share of time that a server works: a number, or one for each station, server or class.
+    waiting_probability, loss_probability, abandonment_probability
+        That an arriving job has to wait before it first gets a server, is lost at a full buffer, or
+        gives up.
+    """
 
     throughput: float
     mean_jobs: float
+    axes: tuple[str, ...] = field(default=(), kw_only=True)
+    utilization: float | Array | None = field(default=None, kw_only=True)
+    waiting_probability: float | None = field(default=None, kw_only=True)
+    loss_probability: float | None = field(default=None, kw_only=True)
+    abandonment_probability: float | None = field(default=None, kw_only=True)
+    _admitted: float | None = field(default=None, kw_only=True)
+    _job_count: tuple[Any, ...] | None = field(default=None, kw_only=True)
 
     @property
     def mean_sojourn_time(self) -> float:
-        """The mean time from a job's arrival to its departure, by Little's law; 0 with no jobs."""
-        return self.mean_jobs / self.throughput if self.throughput else 0.0
+        """The mean time from a job's entry to its leaving, by Little's law; 0 with no jobs.
+
+        Jobs that abandon or are lost on the way count too. Those that are turned away do not.
+        """
+        entering = self.throughput if self._admitted is None else self._admitted
+        return self.mean_jobs / entering if entering else 0.0
+
+    def jobs(self) -> Marginal:
+        """The distribution of the number of jobs in the system, which need not be `total`."""
+        if self._job_count is None:
+            raise InvalidModelError("this solution was stored without its model; solve that again")
+        return self._derived(_core.jobs(self._core, *self._job_count), "jobs")
 
     def summary(self) -> dict[str, Any]:
         figures = list(super().summary().items())
-        added = [("throughput", self.throughput), ("mean_sojourn_time", self.mean_sojourn_time)]
-        return dict(figures[:2] + added + figures[2:])
+        names = ("throughput", "mean_jobs", "mean_sojourn_time", "utilization", *PROBABILITIES)
+        added = [(name, getattr(self, name)) for name in names if getattr(self, name) is not None]
+        return dict([("axes", self.axes)] * bool(self.axes) + figures[:2] + added + figures[2:])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class QueueDistribution(QueueFigures, Distribution):
+    """A `Distribution` with the `QueueFigures` of its system."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class QueueProcessDistribution(QueueFigures, ProcessDistribution):
+    """A `ProcessDistribution` with the `QueueFigures` of its system."""
 
 
 class ShortestQueueDistribution(QueueDistribution):
@@ -51,48 +96,41 @@ class ShortestQueueDistribution(QueueDistribution):
         return self._derived(self.shorter()._core.mixed_with(self.longer()._core), "queue_length")
 
 
-@dataclass
-class Accounting:
-    """How a model's figures follow from its distribution.
+@dataclass(frozen=True, repr=False, eq=False)
+class ShortestQueuesDistribution(QueueProcessDistribution):
+    """The axes are the least length, and the gaps from each length to the next."""
 
-    The mean number of jobs is ``weights @ (mean n1, mean n2, mean min(n1, n2)) + in_service``.
-    """
+    _orders: tuple[tuple[int, ...], ...] = field(default=(), kw_only=True)
 
-    throughput: float
-    weights: tuple[float, float, float] = (1, 1, 0)
-    in_service: float = 0
-    result: type[QueueDistribution] = QueueDistribution
+    def queue_pmf(self, *lengths: ArrayLike) -> Any:
+        """The probability of these numbers of jobs at the first server, the second, and so on."""
+        if len(lengths) != len(self.axes):
+            raise InvalidModelError(f"give one length for each of the {len(self.axes)} servers")
+        given = np.array(np.broadcast_arrays(*(as_array(q, "a length") for q in lengths)))
+        gaps = np.diff(np.sort(given, axis=0), axis=0, prepend=0)
 
-    def measure(self, pi: Distribution) -> QueueDistribution:
-        jobs = pi._core.weighted_mean(*self.weights) + self.in_service
-        measured = self.result.__new__(self.result)
-        vars(measured).update(vars(pi), throughput=self.throughput, mean_jobs=jobs)
-        return measured
+        def fits(order: tuple[int, ...]) -> Any:
+            return (np.diff(given[list(order)], axis=0) >= 0).all(axis=0)
 
+        if not self._orders:  # all orders are as likely
+            orders = list(itertools.permutations(range(len(given))))
+            return self.pmf(*gaps) * sum(map(fits, orders)) / len(orders)
+        modes = zip(self.modes, self._orders, strict=True)
+        return sum(self.pmf(*gaps, mode=mode) * fits(order) for mode, order in modes)
 
-class _Accounted:
-    _accounting: Accounting
+    def shorter(self) -> Marginal:
+        """The least length."""
+        return self.marginal(0)
 
-    def _with(self, accounting: Accounting) -> Self:
-        self._accounting = accounting
-        return self
-
-    def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> QueueDistribution:
-        """The stationary distribution, with throughput and mean sojourn time."""
-        return self._accounting.measure(super().solve(method, **settings))  # type: ignore[misc]
-
-
-class Network(_Accounted, Walk):
-    """A `Walk` that knows its throughput."""
+    def longer(self) -> Marginal:
+        """The greatest length."""
+        return self.total()
 
 
-class Station(_Accounted, QBD):
-    """A `QBD` that knows its throughput."""
+def __getattr__(name: str) -> Any:
+    """Pickles of models look here for their classes."""
+    from . import _chains
 
-
-class BatchStation(_Accounted, MG1):
-    """An `MG1` that knows its throughput."""
-
-
-class SlottedStation(_Accounted, NonSkipFree):
-    """A `NonSkipFree` chain that knows its throughput."""
+    if name not in ("Accounting", "Network", "Station", "BatchStation", "SlottedStation"):
+        raise AttributeError(name)
+    return getattr(_chains, name)

@@ -1,146 +1,197 @@
-"""Two coupled queues. Unless stated, arrivals are Poisson and service times exponential.
+"""Up to six coupled queues.
 
-Where a parameter is a pair, one number stands for both entries.
+An arrival is a rate, a `MAP`, or a `PH` for the times between arrivals. A service is a rate or a
+`PH`. Where a parameter has an entry for each queue, one value stands for all, and if all are given
+so there are two queues. The counters include the jobs in service, and each queue is served in order
+of arrival. Two queues with rates alone give a `Walk`, and all others a `Process`.
 """
 
-from collections import defaultdict
-from collections.abc import Callable
-from itertools import product
+from typing import Any
 
-from ..walk import Steps
-from ._parameters import Pair, both, probability, rate, require_finite_total, server_count
-from .measures import Accounting, Network, ShortestQueueDistribution
+import numpy as np
 
-
-def _network(
-    rates: Callable[[int, int], Steps], accounting: Accounting, time: str = "continuous"
-) -> Network:
-    return Network(rates(1, 1), rates(1, 0), rates(0, 1), rates(0, 0), time)._with(accounting)
+from .. import _core
+from .._convert import MatrixLike, as_integer, as_matrix, as_real
+from ..errors import InvalidModelError
+from ._chains import catalogued, wrap
+from ._parameters import Arrival, Each, Service, each, is_list, stations, stream, time
+from .measures import ShortestQueueDistribution, ShortestQueuesDistribution
+from .phases import PH
 
 
+def _routing_matrix(routing: Any) -> Any:
+    rows = list(routing) if is_list(routing) else [routing] * 2
+    if any(map(is_list, rows)):
+        return as_matrix(routing, "routing")
+    if len(rows) != 2:
+        raise InvalidModelError(f"routing must be a pair or a matrix, not {routing!r:.60}")
+    p, q = (
+        _core.checked_probability(x, f"routing[{k}]")
+        for k, x in enumerate(each(as_real, rows, "routing"))
+    )
+    return np.array([[0, p], [q, 0]])
+
+
+@catalogued
 def jackson(
-    arrival: Pair, service: Pair, routing: Pair, servers: int | tuple[int, int] = 1
-) -> Network:
-    """An open network of two stations. n1 and n2 count the jobs at each, in service too.
+    arrival: Each[Arrival],
+    service: Each[Service],
+    routing: MatrixLike,
+    servers: Each[int] = 1,
+    *,
+    capacity: Each[int | None] = None,
+    blocking: bool = False,
+    repair: bool = False,
+) -> Any:
+    """An open network. The counters are the jobs at each station.
 
     Parameters
     ----------
     arrival
-        The rates of arrivals from outside.
+        From outside, at each station.
     service
-        The rate of each server.
+        That of one server, at each station.
     routing
-        The probability of going from station 1 to 2 after service, and from 2 to 1. Others leave.
+        The matrix of the probabilities of going from station i to j after service. Others leave.
+        For two stations it may be the pair of those from 1 to 2 and from 2 to 1.
     servers
         How many each station has, at most 256.
+    capacity
+        The most jobs that each station holds, or None. A job that finds one full is lost.
+    blocking
+        If set, a job whose next station is full is served again, and then draws its way anew.
+        Arrivals from outside are still lost.
+    repair
+        Rescale the rows of ``routing`` that rounding has left up to 1% above 1.
 
     Examples
     --------
     >>> jackson(arrival=(1, 1), service=(2, 2), routing=(0.4, 0.4)).solve().mean()
     array([5., 5.])
     """
-    a1, a2 = both(rate, arrival, "arrival")
-    s1, s2 = both(rate, service, "service")
-    p, q = both(probability, routing, "routing")
-    c1, c2 = both(server_count, servers, "servers")
-    require_finite_total(arrival=a1 + a2, service=s1 * c1 + s2 * c2)
-
-    def rates(n1: int, n2: int) -> Steps:
-        busy1, busy2 = s1 * min(n1, c1), s2 * min(n2, c2)
-        return {
-            (1, 0): a1,
-            (0, 1): a2,
-            (-1, 0): busy1 * (1 - p),
-            (-1, 1): busy1 * p,
-            (0, -1): busy2 * (1 - q),
-            (1, -1): busy2 * q,
-        }
-
-    if c1 == c2 == 1:
-        return _network(rates, Accounting(a1 + a2))
-    return Network._from_cells(rates, c1, c2)._with(Accounting(a1 + a2))
+    parts = each(stream, arrival, "arrival"), stations(service, servers, capacity, blocking)
+    return wrap(_core.jackson(*parts, _routing_matrix(routing), bool(repair)))
 
 
-def tandem(arrival: float, service: Pair, servers: int | tuple[int, int] = 1) -> Network:
-    """Two stations in series. n1 and n2 count the jobs at each."""
-    return jackson((rate(arrival, "arrival"), 0), service, (1, 0), servers)
+@catalogued
+def tandem(
+    arrival: Arrival,
+    service: Each[Service],
+    servers: Each[int] = 1,
+    *,
+    capacity: Each[int | None] = None,
+    blocking: bool = False,
+) -> Any:
+    """Stations in series, with parameters as for `jackson`.
 
-
-def shortest_queue(arrival: float, service: float) -> Network:
-    """Two equal servers. Each job joins the shorter queue for good, by a fair coin on a tie.
-
-    n1 is the length of the shorter queue and n2 the difference. The solution is a
-    `ShortestQueueDistribution`, which also gives the real lengths.
+    With ``blocking``, a job whose next station is full keeps its server until there is room.
     """
-    a, s = rate(arrival, "arrival"), rate(service, "service")
-    require_finite_total(arrival=a, service=2 * s)
-
-    def rates(shorter: int, gap: int) -> Steps:
-        if gap == 0:
-            return {(0, 1): a, (-1, 1): 2 * s * (shorter > 0)}
-        return {(1, -1): a, (0, -1): s, (-1, 1): s * (shorter > 0)}
-
-    return _network(rates, Accounting(a, (2, 1, 0), result=ShortestQueueDistribution))
+    parts = stream(arrival, "arrival"), stations(service, servers, capacity, blocking)
+    return wrap(_core.tandem(*parts))
 
 
-def fork_join(arrival: float, service: Pair) -> Network:
-    """Each job splits into one task for each of two servers, and leaves when both are done.
+def _side_by_side(arrival: Any, service: Any, servers: Any) -> tuple[Any, Any, Any]:
+    number = None if servers is None else as_integer(servers, "servers")
+    return stream(arrival, "arrival"), each(time, service, "service"), number
 
-    n1 and n2 count the tasks at each server, so there are max(n1, n2) jobs.
+
+@catalogued
+def shortest_queue(arrival: Arrival, service: Each[Service], servers: int | None = None) -> Any:
+    """Each job joins a shortest queue for good, at random on a tie.
+
+    The counters are the least length, and the gaps from each length to the next. The solution also
+    has ``queue_pmf`` for the real lengths, and ``shorter()`` and ``longer()``.
     """
-    a, (s1, s2) = rate(arrival, "arrival"), both(rate, service, "service")
-    require_finite_total(arrival=a, service=s1 + s2)
-    return _network(
-        lambda n1, n2: {(1, 1): a, (-1, 0): s1 * n1, (0, -1): s2 * n2}, Accounting(a, (1, 1, -1))
+    model = _core.shortest_queue(*_side_by_side(arrival, service, servers))
+    return wrap(model, ShortestQueueDistribution, ShortestQueuesDistribution)
+
+
+@catalogued
+def fork_join(arrival: Arrival, service: Each[Service], servers: int | None = None) -> Any:
+    """Each job splits into one task for each server, and leaves when all are done.
+
+    The counters are the tasks at each server, so the number of jobs is the largest.
+    """
+    return wrap(_core.fork_join(*_side_by_side(arrival, service, servers)))
+
+
+def _queues(arrival: Any, service: Any) -> tuple[list[_core.MAP], list[_core.PH]]:
+    return each(stream, arrival, "arrival"), each(time, service, "service")
+
+
+@catalogued
+def coupled_processors(
+    arrival: Each[Arrival], service: Each[Service], alone: Each[float] | None = None
+) -> Any:
+    """Queues whose servers speed up while others are idle. The counters are their jobs.
+
+    ``service`` holds while all are busy. Idle servers lend their rates to the others in proportion,
+    unless two queues have the rates ``alone`` for when the other is idle.
+    """
+    rates = [] if alone is None else each(as_real, alone, "alone")
+    return wrap(_core.coupled_processors(*_queues(arrival, service), rates))
+
+
+@catalogued
+def preemptive_priority(arrival: Each[Arrival], service: Each[Service]) -> Any:
+    """One server, and classes of which each interrupts the later ones. Those resume their service.
+
+    The counters are the jobs of each class.
+    """
+    return wrap(_core.preemptive_priority(*_queues(arrival, service)))
+
+
+@catalogued
+def nonpreemptive_priority(arrival: Each[Arrival], service: Each[Service]) -> Any:
+    """One server, which finishes each job and then takes one of the first class that has any."""
+    return wrap(_core.nonpreemptive_priority(*_queues(arrival, service)))
+
+
+def _switchover(value: Any, name: str) -> _core.PH:
+    if isinstance(value, PH):
+        return value._core
+    if not 0 < as_real(value, name) < np.inf:
+        raise InvalidModelError(
+            f"{name} is {value}, but the mean times must all be positive or all 0"
+        )
+    return _core.PH(1 / as_real(value, name))
+
+
+@catalogued
+def polling(
+    arrival: Each[Arrival],
+    service: Each[Service],
+    switchover: Each[float | PH] = 0,
+    discipline: str = "exhaustive",
+) -> Any:
+    """One server visits the queues in turn. The counters are their jobs.
+
+    Parameters
+    ----------
+    switchover
+        The time from each queue to the next: a `PH`, or the mean (not the rate) of an exponential
+        one. The server goes round even while all queues are empty, unless this is 0.
+    discipline
+        "exhaustive" empties a queue at each visit, and "1-limited" serves at most one job.
+    """
+    if discipline not in ("exhaustive", "1-limited"):
+        raise InvalidModelError(
+            f'discipline must be "exhaustive" or "1-limited", not {discipline!r:.60}'
+        )
+    instant = each(
+        lambda x, name: not isinstance(x, PH) and as_real(x, name) == 0, switchover, "switchover"
     )
+    times = [] if all(instant) else each(_switchover, switchover, "switchover")
+    return wrap(_core.polling(*_queues(arrival, service), times, discipline == "exhaustive"))
 
 
-def coupled_processors(arrival: Pair, service: Pair, alone: Pair | None = None) -> Network:
-    """Two queues whose servers speed up while the other is idle. n1 and n2 count their jobs.
-
-    ``service`` holds the rates while both are busy, and ``alone`` those while the other is idle.
-    By default an idle server lends its whole rate to the other.
-    """
-    a1, a2 = both(rate, arrival, "arrival")
-    s1, s2 = both(rate, service, "service")
-    require_finite_total(arrival=a1 + a2, service=s1 + s2)
-    f1, f2 = both(rate, s1 + s2 if alone is None else alone, "alone")
-    require_finite_total(arrival=a1 + a2, **{"service" if alone is None else "alone": max(f1, f2)})
-
-    def rates(n1: int, n2: int) -> Steps:
-        served = {(-1, 0): n1 * (s1 if n2 else f1), (0, -1): n2 * (s2 if n1 else f2)}
-        return {(1, 0): a1, (0, 1): a2} | served
-
-    return _network(rates, Accounting(a1 + a2))
-
-
-def preemptive_priority(arrival: Pair, service: Pair) -> Network:
-    """One server and two classes, of which the first interrupts the second.
-
-    n1 counts the jobs of high priority, and n2 those of low priority.
-    """
-    s1, s2 = both(rate, service, "service")
-    require_finite_total(arrival=sum(both(rate, arrival, "arrival")), service=max(s1, s2))
-    return coupled_processors(arrival, (s1, 0), alone=(s1, s2))
-
-
-def switch(arrival: Pair, routing: Pair = 0.5) -> Network:
+@catalogued
+def switch(arrival: Each[float], routing: Each[float] = 0.5) -> Any:
     """A clocked 2 x 2 switch with buffers at its outputs, in discrete time.
 
     In each slot input i receives a packet with probability ``arrival[i]``, bound for the first
     output with probability ``routing[i]``. Then each output sends one packet if it has any. n1 and
-    n2 count the packets left waiting. The sojourn time includes the slot in which a packet is sent.
+    n2 count the packets left waiting. The jobs and the sojourn time include those being sent.
     """
-    arrivals = both(probability, arrival, "arrival")
-    inputs = [
-        {(0, 0): 1 - a, (1, 0): a * t, (0, 1): a * (1 - t)}.items()
-        for a, t in zip(arrivals, both(probability, routing, "routing"), strict=True)
-    ]
-
-    def rates(n1: int, n2: int) -> Steps:
-        steps: dict[tuple[int, int], float] = defaultdict(float)
-        for ((x1, y1), p1), ((x2, y2), p2) in product(*inputs):
-            steps[max(x1 + x2 - 1, -n1), max(y1 + y2 - 1, -n2)] += p1 * p2
-        return steps
-
-    return _network(rates, Accounting(sum(arrivals), in_service=sum(arrivals)), "discrete")
+    parts = each(as_real, arrival, "arrival"), each(as_real, routing, "routing")
+    return wrap(_core.packet_switch(*parts))

@@ -1,87 +1,99 @@
-"""Single stations. The level counts the jobs present, in service too."""
+"""Single stations. An arrival is a rate, a `MAP` or a `PH`, and a service is a rate or a `PH`."""
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _core
 from .._block_rows import block_row
-from .._convert import Array, MatrixLike, as_matrix
-from ..errors import InvalidModelError
-from ._parameters import rate, require_finite_total, server_count
-from ._processes import arrival_process, phase_type, probabilities
-from .measures import Accounting, BatchStation, SlottedStation, Station
-
-_BY_LEVEL = (1, 0, 0)
+from .._convert import MatrixLike, as_integer, as_real, as_vector
+from ._chains import catalogued, wrap
+from ._parameters import Arrival, Service, bound, stream, time
+from .phases import MAP, PH
 
 
-def mmc(arrival: float, service: float, servers: int = 1) -> Station:
-    """The M/M/c queue: Poisson arrivals, and up to 100,000 servers of rate ``service``.
+@catalogued
+def mmc(
+    arrival: Arrival,
+    service: Service,
+    servers: int = 1,
+    *,
+    abandonment: float = 0,
+    capacity: int | None = None,
+) -> Any:
+    """The M/M/c queue with up to 100,000 servers, or with phases the MAP/PH/c queue.
+
+    With two rates it is a `QBD` whose level counts the jobs, and else a `Process` with one counter.
+
+    Parameters
+    ----------
+    abandonment
+        The rate at which each waiting job gives up.
+    capacity
+        The most jobs in the system. Arrivals beyond that are lost.
 
     Examples
     --------
     >>> round(mmc(arrival=1, service=1, servers=2).solve().mean_sojourn_time, 6)
     1.333333
     """
-    a, s = rate(arrival, "arrival"), rate(service, "service")
-    c = server_count(servers, "servers", 100_000)
-    require_finite_total(np.inf, arrival=a, service=s * c)
-    if a == s == 0:
-        raise InvalidModelError("arrival and service are both 0, so nothing ever happens")
-    busy = s * np.arange(c + 1)
-    chain = Station(busy[c], -a - busy[c], a, -a - busy[:c], boundary_down=busy[1:])
-    return chain._with(Accounting(a, _BY_LEVEL))
+    parts = stream(arrival, "arrival"), time(service, "service"), as_integer(servers, "servers")
+    return wrap(_core.mmc(*parts, as_real(abandonment, "abandonment"), bound(capacity, "capacity")))
 
 
-def _queue_blocks(
-    d: list[Array], name: str, alpha: ArrayLike, T: MatrixLike, repair: bool
-) -> tuple[list[Array], list[Array], Array, Accounting]:
-    """The repeating blocks, those out of level 0, that into it, and the accounting."""
-    arrivals, throughput = arrival_process(d, name, repair)
-    start, inner, exits = phase_type(alpha, T, repair)
-    keep_arrival, keep_service = np.eye(len(arrivals[0])), np.eye(len(inner))
-    blocks = [np.kron(keep_arrival, exits @ start), *(np.kron(a, keep_service) for a in arrivals)]
-    blocks[1] += np.kron(keep_arrival, inner)
-    boundary = [arrivals[0], *(np.kron(a, start) for a in arrivals[1:])]
-    return blocks, boundary, np.kron(keep_arrival, exits), Accounting(throughput, _BY_LEVEL)  # type: ignore[return-value]
+@catalogued
+def retrial(arrival: Arrival, service: Service, retry: float, servers: int = 1) -> Any:
+    """A job that finds all servers busy joins an orbit, and tries again at the rate ``retry``.
+
+    The counter is the orbit, and the mode has the number of busy servers.
+    """
+    parts = stream(arrival, "arrival"), time(service, "service"), as_real(retry, "retry")
+    return wrap(_core.retrial(*parts, as_integer(servers, "servers")))
 
 
+@catalogued
+def breakdowns(
+    arrival: Arrival, service: Service, failure: Service, recovery: Service, servers: int = 1
+) -> Any:
+    """Each server fails and recovers by itself, whether it is busy or not. The counter is the jobs.
+
+    ``failure`` and ``recovery`` are rates, or the times up and down as `PH`. An interrupted service
+    is resumed, by another server if one is free. Several servers need a rate as their ``service``.
+    """
+    times = time(service, "service"), time(failure, "failure"), time(recovery, "recovery")
+    return wrap(
+        _core.breakdowns(stream(arrival, "arrival"), *times, as_integer(servers, "servers"))
+    )
+
+
+@catalogued
 def map_ph_1(
     D0: MatrixLike, D1: MatrixLike, alpha: ArrayLike, T: MatrixLike, *, repair: bool = False
-) -> Station:
-    """The MAP/PH/1 queue.
+) -> Any:
+    """The MAP/PH/1 queue as a `QBD`, from the matrices of a `MAP` and a `PH`.
 
-    ``D0`` and ``D1`` hold the arrival process's rates without and with an arrival. Service starts
-    in a phase drawn from ``alpha`` and moves by the subgenerator ``T``. The phase is the arrival
-    phase i at level 0, and ``i * len(alpha) + j`` above it, where j is the service phase.
-
-    ``repair`` takes entries that rounding has left up to 1% off: it rescales ``alpha``, recomputes
-    the diagonal of ``D0``, and lowers that of ``T`` where a row sums to more than 0.
+    The level counts the jobs. The phase is the arrival phase i at level 0, and
+    ``i * len(alpha) + j`` above it, where j is the service phase.
     """
-    arrivals = [as_matrix(D0, "D0"), as_matrix(D1, "D1")]
-    blocks, (ground, start), landing, accounting = _queue_blocks(arrivals, "D{}", alpha, T, repair)
-    down, local, up = blocks
-    return Station(down, local, up, ground, start, landing)._with(accounting)
+    return wrap(_core.map_ph_1(MAP(D0, D1, repair=repair)._core, PH(alpha, T, repair=repair)._core))
 
 
-def bmap_ph_1(D: Any, alpha: ArrayLike, T: MatrixLike, *, repair: bool = False) -> BatchStation:
+@catalogued
+def bmap_ph_1(D: Any, alpha: ArrayLike, T: MatrixLike, *, repair: bool = False) -> Any:
     """The BMAP/PH/1 queue: as `map_ph_1`, with ``D[k]`` the rates for a batch of k jobs.
 
     ``D`` is a list, or one matrix with the blocks side by side.
     """
-    arrivals = block_row(D, "D")
-    blocks, boundary, landing, accounting = _queue_blocks(arrivals, "D[{}]", alpha, T, repair)
-    return BatchStation(blocks, boundary, landing)._with(accounting)
+    return wrap(_core.bmap_ph_1(block_row(D, "D"), PH(alpha, T, repair=repair)._core, bool(repair)))
 
 
-def slotted_queue(arrivals: ArrayLike, servers: int = 1, *, repair: bool = False) -> SlottedStation:
+@catalogued
+def slotted_queue(arrivals: ArrayLike, servers: int = 1, *, repair: bool = False) -> Any:
     """A queue in discrete time whose servers each finish one job in a slot.
 
     k jobs arrive in a slot with probability ``arrivals[k]``. The level counts the jobs left waiting
-    after the slot: X' = max(X + k - servers, 0). The sojourn time includes the slot of service.
-    ``repair`` rescales ``arrivals`` if rounding has left their sum up to 1% off.
+    after the slot: X' = max(X + k - servers, 0). The jobs and the sojourn time include those in
+    service. ``repair`` rescales ``arrivals`` if rounding has left their sum up to 1% off.
     """
-    batch, c = probabilities(arrivals, "arrivals", repair), server_count(servers, "servers", 4096)
-    load = float(batch @ np.arange(len(batch)))
-    chain = SlottedStation(np.pad(batch, (0, max(0, c + 1 - len(batch)))), c)
-    return chain._with(Accounting(load, _BY_LEVEL, in_service=load))
+    parts = as_vector(arrivals, "arrivals"), as_integer(servers, "servers")
+    return wrap(_core.slotted_queue(*parts, bool(repair)))

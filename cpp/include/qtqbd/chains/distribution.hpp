@@ -23,6 +23,7 @@ struct Versions {
   std::function<std::shared_ptr<const Result>(int)> get;
   double agreement = 1e-6;     ///< the relative difference that counts as none
   double table_floor = 1e-30;  ///< smaller entries of a table need not agree
+  double floor = 0;            ///< no version knows smaller probabilities
 };
 
 /// The later versions can also sum their terms in extended precision. This is for the library's
@@ -55,7 +56,9 @@ class Marginal {
   double mean() const;
   double var() const;
   /// This distribution or the other, with equal chances.
-  Marginal mixed_with(const Marginal& other) const;
+  Marginal mixed_with(const Marginal& other) const { return added(other, 0.5); }
+  /// The sum of the probabilities of two parts of a distribution, times `weight`.
+  Marginal added(const Marginal& other, double weight = 1) const;
 
   Versions<Marginal> versions;
   Precise precise;

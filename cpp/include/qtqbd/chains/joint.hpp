@@ -5,6 +5,8 @@
 
 namespace qtqbd {
 
+class ComparedPair;
+
 /// It has a sequence for each counter, and a core with an axis for each and one for the mode. The
 /// probability of a state is the core, contracted with the term of each sequence at its counter.
 ///
@@ -20,6 +22,10 @@ class JointDistribution {
   JointDistribution(std::vector<Sequence> factors, Matrix core);
   /// Two counters and one mode.
   explicit JointDistribution(const Distribution& pair);
+  /// That of (n1, n2), from that of min(n1, n2) and |n1 - n2| with the second half of the modes for
+  /// n1 < n2. `factor` and `core` remain those of the latter.
+  static JointDistribution compared(const JointDistribution& sorted);
+  const ComparedPair* comparison() const { return compared_.get(); }
 
   int counters() const { return static_cast<int>(factors_.size()); }
   Index modes() const { return modes_; }
@@ -48,6 +54,10 @@ class JointDistribution {
   JointDistribution marginal_by_mode(const std::vector<int>& axes) const;
   /// The distribution of the sum of the counters.
   Marginal total() const;
+  /// That of the sum of the counters times these weights, which are not negative.
+  Marginal weighted_total(const std::vector<Index>& weights) const;
+  /// The part of the distribution that lies in some modes.
+  JointDistribution in_modes(Index first, Index size) const;
   std::vector<double> decay_rates() const;
   void set_decay_rates(const std::vector<double>& rates);
 
@@ -65,6 +75,8 @@ class JointDistribution {
 
   /// Sets the versions that queries about the far tail turn to.
   void link(Versions<JointDistribution> versions);
+  /// Queries about smaller probabilities will warn.
+  void limit_tails(double floor);
   void set_precise(Precise precise);
   const Versions<JointDistribution>& versions() const { return versions_; }
 
@@ -79,12 +91,15 @@ class JointDistribution {
   const JointDistribution& resolving_state(const std::vector<Vector>& state,
                                            std::optional<Index> mode) const;
   Vector moments(const Vector& centres) const;
+  JointDistribution summed_out(const std::vector<int>& axes, bool by_mode) const;
+  JointDistribution compared_part(const std::vector<int>& axes, bool by_mode) const;
   JointDistribution reduced(const std::vector<int>& axes, bool by_mode) const;
 
   std::vector<Sequence> factors_;
   Matrix core_;
   Index modes_;
   std::optional<Distribution> summed_;  // for up to two counters
+  std::shared_ptr<const ComparedPair> compared_;
   std::vector<double> decay_rates_;
   Versions<JointDistribution> versions_;
 };

@@ -42,6 +42,8 @@ class Sequence {
   /// The sequence of the terms, as rows, times a matrix.
   Sequence mapped(const Matrix& by) const;
   Sequence scaled(double factor) const;
+  /// Term n of this sequence is term `factor` n of that one, which has zeros between.
+  Sequence stretched(Index factor) const;
   /// The same sequence with at least `length` terms in its head.
   Sequence unrolled(Index length) const;
 

@@ -42,9 +42,10 @@ class Walk {
   /// The same walk with its coordinates exchanged.
   Walk swapped() const;
 
- private:
+  /// For the library's own use.
   Walk(const MoveTable& table, Time time);
 
+ private:
   std::array<Index, 2> thresholds_{1, 1};
   std::vector<Steps> cells_;
   Time time_ = Time::kContinuous;

@@ -1,10 +1,13 @@
 // Choosing the method for a walk, a process or a QBD with quasi-Toeplitz blocks, and judging the
 // answer.
+#include "routes/methods.hpp"
+
 #include "chains/versions.hpp"
 #include "core/support.hpp"
 #include "core/unused_options.hpp"
 #include "counters/balance.hpp"
 #include "counters/decay_floor.hpp"
+#include "equations/out_of_memory.hpp"
 #include "projection/decay_search.hpp"
 #include "projection/projection.hpp"
 #include "qtqbd/walks/compensation.hpp"
@@ -141,20 +144,32 @@ JointDistribution best_answer(const Problem& problem, Method method, const Optio
 }
 
 // The rates that the tails of a solution show, where there is no formula.
-std::vector<double> observed_rates(JointDistribution pi, const MoveTable& table) {
+std::vector<double> observed_rates(const JointDistribution& pi, const MoveTable& table,
+                                   double tol) {
   const bool many = pi.counters() > 2;
-  const double last = many ? std::clamp(pi.quality.error_estimate, 1e-10, 1e-4) : 1e-13;
-  pi.link({});
+  const double last = many ? std::clamp(pi.quality.error_estimate, 1e-10, 1e-4)
+                           : std::clamp(1e3 * tol, 1e-13, 1e-4);
   std::vector<double> rates(pi.counters());
   for (int axis = 0; axis < pi.counters(); ++axis) {
-    rates[axis] = std::max(observed_decay_rate(pi.marginal(axis), std::pow(last, 9.0 / 13), last),
-                           decay_floor(table, axis, 1e-9));
+    rates[axis] = std::max(observed_rate(pi.marginal(axis), last), decay_floor(table, axis, 1e-9));
   }
   return rates;
 }
 
+}  // namespace
+
+void note_observed_rates(Report& report) {
+  const std::string note = "the decay rates are read from the tails, not exact";
+  if (std::count(report.notes.begin(), report.notes.end(), note) == 0) report.notes.push_back(note);
+}
+
+double observed_rate(Marginal marginal, double last) {
+  marginal.versions = {};
+  return observed_decay_rate(marginal, std::pow(last, 9.0 / 13), last);
+}
+
 JointDistribution solve_table(const MoveTable& table, const Options& options,
-                              const std::string& subject) {
+                              const std::string& subject) try {
   const Method method = options.method == "auto" ? Method::kAuto
                         : options.method == "qt" ? Method::kQt
                                                  : Method::kProjection;
@@ -169,6 +184,7 @@ JointDistribution solve_table(const MoveTable& table, const Options& options,
     unused.limits = {};
     if (unused.shift == "right") unused.shift = "auto";
   }
+  if (subject.empty()) unused = {};
   warn_of_unused(unused, text("method \"", options.method, "\" for ", subject),
                  {Option::kTol, Option::kMaxIter, Option::kCallback,
                   method == Method::kQt ? Option::kTol : Option::kMaxMemory});
@@ -177,18 +193,20 @@ JointDistribution solve_table(const MoveTable& table, const Options& options,
   if (!(4 * problem.sensitivity < kNoAnswer)) throw LimitError(problem.heavy_load());
   JointDistribution pi = best_answer(problem, method, options);
   Quality& quality = pi.quality;
-  pi.set_decay_rates(problem.decay.exact ? problem.decay.rates
-                                         : observed_rates(pi, problem.diagnosis.table));
+  pi.set_decay_rates(problem.decay.exact
+                         ? problem.decay.rates
+                         : observed_rates(pi, problem.diagnosis.table, options.tol.value_or(0)));
   if (!problem.decay.exact) {
-    quality.report.notes.emplace_back("the decay rates are read from the tails, not exact");
+    note_observed_rates(quality.report);
   }
   if (const State& anchor = problem.diagnosis.anchor; table.modes() > 1 && table[anchor].empty()) {
     quality.report.notes.push_back(
         text("the chain ends in state ", table.describe(anchor), ", which no step leaves"));
   }
   if (!problem.diagnosis.decided) {
-    quality.report.notes.emplace_back(
-        "stability rests on the checks of this solution, not on drifts");
+    quality.report.warnings.emplace_back(
+        "stability rests on the checks of this solution, not on drifts: instability in states that "
+        "are rare enough would not show");
   }
   if (table.counters() > 2) {
     if (quality.error_estimate > options.tol.value_or(kUsualOfMany[table.counters() - 3])) {
@@ -210,15 +228,8 @@ JointDistribution solve_table(const MoveTable& table, const Options& options,
     quality.report.warnings.push_back(finding);
   }
   return pi;
-}
-
-}  // namespace
-
-JointDistribution solve(const Process& process, const Options& options) {
-  const bool has_level = process.table().is_level(0) || process.table().is_level(1);
-  if (!has_level && options.method != "qt") checked_method(options, {"projection"});
-  checked_method(options, {"projection", "qt"});
-  return solve_table(process.table(), options, "a process");
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
 }
 
 Distribution solve(const Walk& walk, const Options& options) {
@@ -235,26 +246,27 @@ Distribution solve(const Qbd<QT>& chain, const Options& options) {
   return solve_table(table_of(make_ladder(chain, options.repair)), others, "QT blocks").pair();
 }
 
-ProcessStability stability(const Process& process) {
-  const Diagnosis found = diagnose(process.table(), projected_occupation());
+ProcessStability stability_of(const MoveTable& table) {
+  const Diagnosis found = diagnose(table, projected_occupation());
   return {found.stability, found.decided};
 }
 
-std::vector<double> decay_rates(const Process& process) {
-  if (process.table().counters() > 2) return solve(process).decay_rates();
-  const Diagnosis found = diagnose(process.table());
-  if (found.stability.stable && found.zero_drift) return {1, 1};
-  if (auto exact = exact_decay_rates(require_solvable(found).table)) return *exact;
-  return solve(process).decay_rates();
+std::vector<double> decay_rates_of(const MoveTable& table) {
+  if (table.counters() <= 2) {
+    const Diagnosis found = diagnose(table);
+    if (found.stability.stable && found.zero_drift) return {1, 1};
+    if (auto exact = exact_decay_rates(require_solvable(found).table)) return *exact;
+  }
+  return solve_table(table, {}, "").decay_rates();
 }
 
 std::array<double, 2> decay_rates(const Walk& walk) {
-  const std::vector<double> rates = decay_rates(to_process(walk));
+  const std::vector<double> rates = decay_rates_of(table_of(walk));
   return {rates[0], rates[1]};
 }
 
 void link_tails(JointDistribution& pi, const Process& process, std::optional<double> tol) {
-  if (pi.counters() != process.table().counters() || pi.modes() != process.modes()) {
+  if (pi.counters() != process.table().counters() || pi.modes() != process.table().modes()) {
     throw InvalidModelError("the distribution is not one of this process");
   }
   pi.link(with_agreement(versions_of(process, tol), pi));

@@ -1,0 +1,116 @@
+#include "common.hpp"
+
+namespace qtqbd::python {
+namespace {
+
+using namespace py::literals;
+using models::MAP;
+using models::Model;
+using models::PH;
+
+// A walk or a process as it is, and another chain as the arguments of its Python class.
+struct ChainParts {
+  template <class Chain>
+  py::object operator()(const Chain& chain) const {
+    return py::cast(chain);
+  }
+  py::object operator()(const Qbd<Matrix>& c) const {
+    return py::make_tuple(
+        "QBD",
+        py::make_tuple(c.down, c.local, c.up, c.boundary_local, c.boundary_up, c.boundary_down),
+        c.levels);
+  }
+  py::object operator()(const Mg1& c) const {
+    return py::make_tuple("MG1", py::make_tuple(c.blocks, c.boundary, c.boundary_down), c.levels);
+  }
+  py::object operator()(const NonSkipFree& c) const {
+    return py::make_tuple("NonSkipFree", py::make_tuple(c.blocks, c.max_down), c.levels);
+  }
+};
+
+template <class Result>
+py::dict measured(const models::Accounting& accounting, const Result& pi) {
+  const models::Figures figures =
+      unlocked([&] { return accounting.measure(JointDistribution(pi)); });
+  const models::JobCount& jobs = accounting.jobs;
+  return py::dict(
+      "throughput"_a = figures.throughput, "mean_jobs"_a = figures.mean_jobs,
+      "_admitted"_a = figures.admitted, "utilization"_a = figures.utilization,
+      "waiting_probability"_a = figures.waiting_probability,
+      "loss_probability"_a = figures.loss_probability,
+      "abandonment_probability"_a = figures.abandonment_probability, "axes"_a = accounting.axes,
+      "_job_count"_a = py::make_tuple(jobs.weights, jobs.largest, jobs.in_mode, jobs.passing));
+}
+
+template <class Result>
+Marginal jobs_of(const Result& pi, const std::vector<Index>& weights, bool largest,
+                 const std::vector<Index>& in_mode, const Vector& passing) {
+  return models::JobCount{weights, largest, in_mode, passing}.distribution(JointDistribution(pi));
+}
+
+void bind_phases(py::module_& m) {
+  py::class_<PH>(m, "PH")
+      .def(py::init<double>())
+      .def(py::init<const Vector&, const Matrix&, bool>())
+      .def_static("erlang", &PH::erlang)
+      .def_static("hyperexponential", &PH::hyperexponential)
+      .def_static("coxian", &PH::coxian)
+      .def_static("fit", &PH::fit)
+      .def("alpha", &PH::alpha)
+      .def("t", &PH::t)
+      .def("moment", &PH::moment, Compute());
+  py::class_<MAP>(m, "MAP")
+      .def(py::init<double>())
+      .def(py::init<const PH&>(), Compute())
+      .def(py::init<const Matrix&, const Matrix&, bool>(), Compute())
+      .def_static("mmpp", &MAP::mmpp, Compute())
+      .def("d0", &MAP::d0)
+      .def("d1", &MAP::d1)
+      .def("rate", &MAP::rate)
+      .def("interval", &MAP::interval, Compute())
+      .def("correlation", &MAP::correlation, Compute());
+}
+
+}  // namespace
+
+void bind_models(py::module_& m) {
+  bind_phases(m);
+  py::class_<models::Accounting>(m, "Accounting")
+      .def("measure", &measured<Distribution>)
+      .def("measure", &measured<JointDistribution>)
+      .def_readonly("impatience", &models::Accounting::impatience);
+  m.def("jobs", &jobs_of<Distribution>, Compute());
+  m.def("jobs", &jobs_of<JointDistribution>, Compute());
+  py::class_<Model>(m, "Model").def("parts", [](const Model& model) {
+    return py::make_tuple(std::visit(ChainParts(), model.chain), model.accounting, model.modes,
+                          model.orders);
+  });
+  py::class_<models::Stations>(m, "Stations")
+      .def(py::init<std::vector<PH>, std::vector<Index>, std::vector<models::Capacity>, bool>());
+  m.def("checked_probability", &models::checked_probability);
+  m.def("tandem", &models::tandem, Compute());
+  m.def("jackson", &models::jackson, Compute());
+  m.def("fork_join", &models::fork_join, Compute());
+  m.def("shortest_queue", &models::shortest_queue, Compute());
+  m.def("coupled_processors", &models::coupled_processors, Compute());
+  m.def("preemptive_priority", &models::preemptive_priority, Compute());
+  m.def("nonpreemptive_priority", &models::nonpreemptive_priority, Compute());
+  m.def(
+      "polling",
+      [](const std::vector<MAP>& arrival, const std::vector<PH>& service,
+         const std::vector<PH>& switchover, bool exhaustive) {
+        return models::polling(
+            arrival, service, switchover,
+            exhaustive ? models::Discipline::kExhaustive : models::Discipline::kOneLimited);
+      },
+      Compute());
+  m.def("packet_switch", &models::packet_switch);
+  m.def("mmc", &models::mmc, Compute());
+  m.def("retrial", &models::retrial, Compute());
+  m.def("breakdowns", &models::breakdowns, Compute());
+  m.def("map_ph_1", &models::map_ph_1, Compute());
+  m.def("bmap_ph_1", &models::bmap_ph_1, Compute());
+  m.def("slotted_queue", &models::slotted_queue, Compute());
+}
+
+}  // namespace qtqbd::python

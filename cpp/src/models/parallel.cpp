@@ -1,0 +1,162 @@
+// Servers side by side: fork-join, the shortest queue, and the clocked switch.
+#include <numeric>
+
+#include "models/builder.hpp"
+#include "models/parameters.hpp"
+
+namespace qtqbd::models {
+namespace {
+
+// One stream of arrivals, and a server for each queue.
+struct SideBySide {
+  SideBySide(const MAP& arrival, const std::vector<PH>& service, std::optional<Index> servers)
+      : d(queue_count(
+            {{"service", count(service)},
+             {"servers", checked_count(servers.value_or(1), "servers", Process::kMaxCounters)}})) {
+    if (servers == 1)
+      throw InvalidModelError("servers is 1 but must be at least 2; mmc has one queue");
+    const double arrivals = checked(arrival, "arrival");
+    double services = 0;
+    times = rates_for_each(service, d, "service", services);
+    require_finite_total({{"arrival", arrivals}, {"service", services}});
+    source.emplace_back(arrival, blueprint.places, "arrivals");
+    for (int k = 0; k < d; ++k)
+      pools.emplace_back(times[k], blueprint.places, text("server ", k + 1));
+    blueprint.utilizations = d;
+    blueprint.accounting.offered = arrival.rate();
+  }
+
+  int d;
+  std::vector<PH> times;
+  Blueprint blueprint;
+  std::vector<Source> source;
+  std::vector<Pool> pools;
+};
+
+// The queues by their lengths. Where the servers differ, the phases say which is in each position.
+struct ShortestQueue {
+  void operator()(const Counts& gaps, const Phases& phases, Events& events) const {
+    const auto server = [&](int position) {
+      return order < 0 ? position : phases[order + position];
+    };
+    // Equal queues change places, so that the one that changes is at the end of their run.
+    const auto moved = [&](const Changes& changes, int from, int to, Index by) {
+      Changes after = changes.step(to, by);
+      if (to + 1 < d) after = after.step(to + 1, -by);
+      return order < 0 ? after : after.set(order + from, server(to)).set(order + to, server(from));
+    };
+    int last = 0;
+    while (last + 1 < d && gaps[last + 1] == 0) ++last;
+    const Changes arrivals = source.arrivals(phases, events).times(1.0 / (last + 1));
+    Index length = 0;
+    for (int position = 0, first = 0; position < d; ++position) {
+      const Pool& pool = pools[server(position)];
+      length += gaps[position];
+      if (gaps[position] > 0) first = position;
+      if (position <= last) {
+        events.add(pool.begun(moved(arrivals, position, last, 1), length == 0),
+                   Accounting::kWaiting, length > 0);
+      }
+      if (length == 0) continue;
+      events.add(pool.begun(moved(pool.ends(phases, 1, events), position, first, -1), length > 1));
+      for (int k = 0; k < d; ++k)
+        events.usage[Accounting::kBusy + k] += order < 0 ? 1.0 / d : k == server(position) ? 1 : 0;
+    }
+  }
+
+  int d;
+  Source source;
+  std::vector<Pool> pools;
+  int order;  // the place of the first position, or -1
+};
+
+}  // namespace
+
+Model fork_join(const MAP& arrival, const std::vector<PH>& service, std::optional<Index> servers) {
+  SideBySide parts(arrival, service, servers);
+  Blueprint& blueprint = parts.blueprint;
+  blueprint.events = [d = parts.d, source = parts.source[0], pools = parts.pools](
+                         const Counts& n, const Phases& phases, Events& events) {
+    Changes arrivals = source.arrivals(phases, events);
+    for (int k = 0; k < d; ++k) {
+      arrivals = pools[k].begun(arrivals.step(k, 1), n[k] == 0);
+      if (n[k] == 0) continue;
+      events.add(pools[k].begun(pools[k].ends(phases, 1, events).step(k, -1), n[k] > 1));
+      events.usage[Accounting::kBusy + k] = 1;
+    }
+    events.add(arrivals);
+  };
+  for (const Pool& pool : parts.pools) blueprint.thresholds.push_back(pool.has_phases() ? 2 : 1);
+  blueprint.accounting.axes = numbered_names("tasks at server", parts.d);
+  blueprint.accounting.jobs.largest = true;
+  return blueprint.build();
+}
+
+Model shortest_queue(const MAP& arrival, const std::vector<PH>& service,
+                     std::optional<Index> servers) {
+  SideBySide parts(arrival, service, servers);
+  const int d = parts.d;
+  Blueprint& blueprint = parts.blueprint;
+  bool has_phases = false;
+  bool alike = true;
+  for (const PH& time : parts.times) {
+    has_phases = has_phases || time.order() > 1;
+    alike = alike && !has_phases && time.exits()[0] == parts.times[0].exits()[0];
+  }
+  const int order = alike ? -1 : blueprint.places.add(d, [d](const int* server) {
+    std::string all = "servers by length";
+    for (int position = 0; position < d; ++position) all += text(" ", server[position] + 1);
+    return all;
+  });
+  if (!alike) std::iota(blueprint.places.start.begin() + order, blueprint.places.start.end(), 0);
+  blueprint.events = ShortestQueue{d, parts.source[0], parts.pools, order};
+  blueprint.thresholds.assign(d, has_phases ? 2 : 1);
+  Accounting& accounting = blueprint.accounting;
+  accounting.axes = numbered_names("gap", d - 1);
+  if (d == 2) accounting.axes = {"difference"};
+  accounting.axes.insert(accounting.axes.begin(), d == 2 ? "shorter queue" : "shortest queue");
+  for (int position = 0; position < d; ++position) accounting.jobs.weights.push_back(d - position);
+  accounting.waits = true;
+  std::vector<Phases> modes;
+  Model model = blueprint.build(&modes);
+  for (const Phases& phases : modes) {
+    if (!alike) model.orders.emplace_back(phases.begin() + order, phases.end());
+  }
+  return model;
+}
+
+Model packet_switch(const std::vector<double>& arrival, const std::vector<double>& routing) {
+  if (queue_count({{"arrival", count(arrival)}, {"routing", count(routing)}}) != 2) {
+    throw InvalidModelError("the switch has two inputs, so arrival and routing must be pairs");
+  }
+  const std::vector<double> a = for_each_queue(arrival, 2, "arrival", checked_probability);
+  const std::vector<double> r = for_each_queue(routing, 2, "routing", checked_probability);
+  const auto input = [&](int k) {
+    return Steps{{0, 0, 1 - a[k]}, {1, 0, a[k] * r[k]}, {0, 1, a[k] * (1 - r[k])}};
+  };
+  const auto slot = [&](Index n1, Index n2) {
+    Steps steps;
+    for (const Step& x : input(0)) {
+      for (const Step& y : input(1))
+        steps.push_back(
+            {std::max(x.d1 + y.d1 - 1, -n1), std::max(x.d2 + y.d2 - 1, -n2), x.rate * y.rate});
+    }
+    return steps;
+  };
+  Accounting accounting;
+  accounting.axes = numbered_names("packets waiting at output", 2);
+  accounting.jobs.weights = {1, 1};
+  accounting.jobs.passing =
+      Eigen::Vector3d((1 - a[0]) * (1 - a[1]), a[0] * (1 - a[1]) + a[1] * (1 - a[0]), a[0] * a[1]);
+  accounting.offered = a[0] + a[1];
+  accounting.thresholds = {0, 0};
+  accounting.usage = Vector::Zero(Accounting::kBusy + 2);
+  accounting.usage.bottomRows(2) << a[0] * r[0] + a[1] * r[1],
+      a[0] * (1 - r[0]) + a[1] * (1 - r[1]);
+  return {Walk(slot(1, 1), slot(1, 0), slot(0, 1), slot(0, 0), Time::kDiscrete),
+          std::move(accounting),
+          {},
+          {}};
+}
+
+}  // namespace qtqbd::models

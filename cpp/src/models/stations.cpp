@@ -1,0 +1,245 @@
+// Single stations.
+#include "equations/markov.hpp"
+#include "kernels/dense.hpp"
+#include "models/builder.hpp"
+#include "models/networks.hpp"
+#include "models/parameters.hpp"
+#include "qt/chop.hpp"
+
+namespace qtqbd::models {
+namespace {
+
+constexpr Index kMostServers = 100000;
+constexpr Index kMostLevels = 1000000;
+
+Matrix one_by_one(double x) { return Matrix::Constant(1, 1, x); }
+
+Matrix kronecker(const Matrix& a, const Matrix& b) {
+  require_storage(a.rows() * b.rows(), a.cols() * b.cols());
+  Matrix product(a.rows() * b.rows(), a.cols() * b.cols());
+  for (Index j = 0; j < a.cols(); ++j) {
+    for (Index i = 0; i < a.rows(); ++i)
+      product.block(i * b.rows(), j * b.cols(), b.rows(), b.cols()) = a(i, j) * b;
+  }
+  return product;
+}
+
+// For a chain whose level counts the jobs, with nothing yet in its usage.
+Accounting by_level(double offered, Index level, Index phases) {
+  Accounting accounting;
+  accounting.axes = {"jobs", "phase"};
+  accounting.jobs.weights = {1, 0};
+  accounting.offered = offered;
+  accounting.thresholds = {level, phases - 1};
+  accounting.usage = Matrix::Zero(Accounting::kBusy + 1, (level + 1) * phases);
+  accounting.waits = true;
+  return accounting;
+}
+
+Model birth_and_death(double arrival, double service, Index servers, double abandonment,
+                      const Capacity& capacity) {
+  if (arrival == 0 && service == 0) {
+    throw InvalidModelError("arrival and service are both 0, so nothing ever happens");
+  }
+  const auto serving = [&](Index n) { return service * static_cast<double>(std::min(n, servers)); };
+  const auto abandoning = [&](Index n) {
+    return abandonment * static_cast<double>(std::max<Index>(0, n - servers));
+  };
+  const auto down = [&](Index n) { return serving(n) + abandoning(n); };
+  // With abandonment the rates are frozen only where the probabilities have underflowed.
+  Index last = servers;
+  for (double fallen = 0; abandonment > 0 && fallen < 750 && last < capacity.value_or(last + 1);) {
+    fallen = std::max(0.0, fallen + std::log(down(++last) / arrival));
+    if (last > kMostLevels) {
+      throw LimitError(
+          text("abandonment is so slow that the queue passes the limit of ", kMostLevels, " jobs"));
+    }
+  }
+  Qbd<Matrix> chain;
+  chain.down = one_by_one(down(last));
+  chain.local = one_by_one(-arrival - down(last));
+  chain.up = one_by_one(arrival);
+  for (Index n = 0; n < last; ++n) {
+    chain.boundary_local.push_back(one_by_one(-arrival - down(n)));
+    chain.boundary_down.push_back(one_by_one(down(n + 1)));
+  }
+  if (capacity) chain.levels = *capacity + 1;
+
+  const Index top = capacity.value_or(servers);
+  Accounting accounting = by_level(arrival, top, 1);
+  for (Index n = 0; n <= top; ++n) {
+    auto usage = accounting.usage.col(n);
+    if (n >= servers)
+      usage[n == capacity ? Accounting::kTurnedAway : Accounting::kWaiting] = arrival;
+    usage[Accounting::kAbandoned] = abandoning(n);
+    usage[Accounting::kServed] = serving(n);
+    usage[Accounting::kBusy] =
+        static_cast<double>(std::min(n, servers)) / static_cast<double>(servers);
+  }
+  accounting.loses = capacity.has_value();
+  accounting.abandons = abandonment > 0;
+  if (!capacity) accounting.impatience = abandonment;
+  return {std::move(chain), std::move(accounting), {}, {}};
+}
+
+// The queue with one server and d[k] the rates for a batch of k.
+std::pair<Mg1, Accounting> batch_queue(const std::vector<Matrix>& d, double offered,
+                                       const PH& service) {
+  checked(service, "service");
+  const Matrix arrival_kept = identity(d[0].rows());
+  const Matrix service_kept = identity(service.order());
+  const Matrix start = service.alpha().transpose();
+  Mg1 chain{{kronecker(arrival_kept, mul(service.exits(), start))},
+            {d[0]},
+            kronecker(arrival_kept, service.exits()),
+            {}};
+  const Index phases = d[0].rows() * service.order();
+  Accounting accounting = by_level(offered, 1, phases);
+  for (Index k = 0; k < count(d); ++k) {
+    chain.blocks.push_back(kronecker(d[k], service_kept));
+    if (k == 0) continue;
+    chain.boundary.push_back(kronecker(d[k], start));
+    auto waiting = accounting.usage.row(Accounting::kWaiting);
+    waiting.head(d[0].rows()) += static_cast<double>(k - 1) * row_sums(d[k]).transpose();
+    waiting.tail(phases) += static_cast<double>(k) * row_sums(chain.blocks.back()).transpose();
+  }
+  chain.blocks[1] += kronecker(arrival_kept, service.t());
+  accounting.usage.row(Accounting::kBusy).tail(phases).setOnes();
+  return {std::move(chain), std::move(accounting)};
+}
+
+Blueprint single_counter(const MAP& arrival, const char* axis) {
+  Blueprint blueprint;
+  blueprint.accounting.axes = {axis};
+  blueprint.accounting.jobs.weights = {1};
+  blueprint.accounting.offered = arrival.rate();
+  blueprint.accounting.waits = true;
+  return blueprint;
+}
+
+}  // namespace
+
+Model mmc(const MAP& arrival, const PH& service, Index servers, double abandonment,
+          Capacity capacity) {
+  const double arrivals = checked(arrival, "arrival");
+  const double services = checked(service, "service");
+  const bool plain = arrival.order() == 1 && service.order() == 1;
+  checked_count(servers, "servers", plain ? kMostServers : kMostServers - 1);
+  checked_count(capacity.value_or(1), "capacity", plain ? kMostLevels : kMostServers - 1);
+  require_room(capacity, servers);
+  require_finite_total({{"arrival", arrivals},
+                        {"service", services * static_cast<double>(servers)},
+                        {"abandonment", checked_rate(abandonment, "abandonment") * kMostLevels}},
+                       plain ? kInfinity : 1e300);
+  if (plain) return birth_and_death(arrivals, services, servers, abandonment, capacity);
+  return network_model({{arrival},
+                        {{service}, {servers}, {capacity}},
+                        Matrix::Zero(1, 1),
+                        Vector::Ones(1),
+                        WhenFull::kLose,
+                        abandonment});
+}
+
+Model retrial(const MAP& arrival, const PH& service, double retry, Index servers) {
+  const auto c = static_cast<int>(checked_count(servers, "servers", Process::kMaxModes - 1));
+  const double arrivals = checked(arrival, "arrival");
+  const double services = checked(service, "service");
+  require_finite_total({{"arrival", arrivals},
+                        {"service", services * c},
+                        {"retry", checked_rate(retry, "retry") * kMostLevels}});
+  Blueprint blueprint = single_counter(arrival, "jobs in orbit");
+  const int place = blueprint.places.add(1, [](const int* busy) { return text(*busy, " busy"); });
+  const Source source(arrival, blueprint.places, "arrivals");
+  const Pool pool(service, blueprint.places, "service");
+  blueprint.events = [=](const Counts& n, const Phases& phases, Events& events) {
+    const int busy = phases[place];
+    Changes trying = source.arrivals(phases, events);
+    if (busy == c) {
+      events.add(trying.step(0, 1), Accounting::kWaiting);
+    } else {
+      trying.push_back({{-1}, phases, retry * static_cast<double>(n[0])});
+      events.add(pool.begun(trying.set(place, busy + 1)));
+    }
+    events.add(pool.ends(phases, busy, events).set(place, busy - 1));
+    events.usage[Accounting::kBusy] = static_cast<double>(busy) / c;
+  };
+  blueprint.thresholds = {1};
+  blueprint.unsettled = true;
+  std::vector<Phases> modes;
+  Model model = blueprint.build(&modes);
+  for (const Phases& phases : modes) model.accounting.jobs.in_mode.push_back(phases[place]);
+  return model;
+}
+
+Model breakdowns(const MAP& arrival, const PH& service, const PH& failure, const PH& recovery,
+                 Index servers) {
+  const auto c = static_cast<int>(checked_count(servers, "servers", 1000));
+  require_finite_total({{"arrival", checked(arrival, "arrival")},
+                        {"service", checked(service, "service") * c},
+                        {"failure", checked(failure, "failure") * c},
+                        {"recovery", checked(recovery, "recovery") * c}});
+  if (c > 1 && service.order() > 1) {
+    throw InvalidModelError("service must be a rate if there are several servers");
+  }
+  Blueprint blueprint = single_counter(arrival, "jobs");
+  const int place = blueprint.places.add(1, [](const int* down) { return text(*down, " down"); });
+  const Source source(arrival, blueprint.places, "arrivals");
+  const Pool pool(service, blueprint.places, "service");
+  const Pool lives(failure, blueprint.places, "failure");
+  const Pool repairs(recovery, blueprint.places, "recovery");
+  for (int server = 0; server < c; ++server) {
+    Changes first;
+    first.push_back({{}, blueprint.places.start, 1});
+    blueprint.places.start = lives.begun(first)[0].phases;
+  }
+  blueprint.events = [=](const Counts& n, const Phases& phases, Events& events) {
+    const int down = phases[place];
+    const Index working = std::min<Index>(n[0], c - down);
+    events.add(pool.begun(source.arrivals(phases, events).step(0, 1), n[0] == 0),
+               Accounting::kWaiting, n[0] >= c - down);
+    events.add(pool.begun(pool.ends(phases, working, events).step(0, -1), n[0] > 1));
+    events.add(repairs.begun(lives.ends(phases, c - down, events).set(place, down + 1)));
+    events.add(lives.begun(repairs.ends(phases, down, events).set(place, down - 1)));
+    events.usage[Accounting::kBusy] = static_cast<double>(working) / c;
+  };
+  blueprint.thresholds = {pool.has_phases() ? 2 : servers};
+  return blueprint.build();
+}
+
+Model map_ph_1(const MAP& arrival, const PH& service) {
+  checked(arrival, "arrival");
+  auto [chain, accounting] = batch_queue({arrival.d0(), arrival.d1()}, arrival.rate(), service);
+  Qbd<Matrix> levels;
+  levels.down = chain.blocks[0];
+  levels.local = chain.blocks[1];
+  levels.up = chain.blocks[2];
+  levels.boundary_local = {chain.boundary[0]};
+  levels.boundary_up = {chain.boundary[1]};
+  levels.boundary_down = {chain.boundary_down.value_or(Matrix())};
+  return {std::move(levels), std::move(accounting), {}, {}};
+}
+
+Model bmap_ph_1(const std::vector<Matrix>& d, const PH& service, bool repair) {
+  std::vector<Matrix> blocks = d;
+  const double offered = checked_batches(blocks, numbered("D", count(d)), repair);
+  auto [chain, accounting] = batch_queue(blocks, offered, service);
+  return {std::move(chain), std::move(accounting), {}, {}};
+}
+
+Model slotted_queue(const Vector& arrivals, Index servers, bool repair) {
+  const Vector batch = checked_probabilities(arrivals, "arrivals", repair);
+  NonSkipFree chain{{}, checked_count(servers, "servers", 4096), {}, {}};
+  double load = 0;
+  for (Index k = 0; k < std::max(batch.size(), servers + 1); ++k) {
+    chain.blocks.push_back(one_by_one(k < batch.size() ? batch[k] : 0));
+    load += static_cast<double>(k) * chain.blocks.back()(0, 0);
+  }
+  Accounting accounting = by_level(load, 0, 1);
+  accounting.axes[0] = "jobs left waiting";
+  accounting.jobs.passing = batch;
+  accounting.usage(Accounting::kBusy, 0) = load / static_cast<double>(servers);
+  accounting.waits = false;
+  return {std::move(chain), std::move(accounting), {}, {}};
+}
+
+}  // namespace qtqbd::models

@@ -1,0 +1,23 @@
+// Solving one table of moves.
+#pragma once
+
+#include "counters/table.hpp"
+
+namespace qtqbd {
+
+/// For the options that a solve of a process ignores, it warns only if `subject` is not empty.
+JointDistribution solve_table(const MoveTable& table, const Options& options,
+                              const std::string& subject);
+
+ProcessStability stability_of(const MoveTable& table);
+
+/// Without a solve where there is a formula.
+std::vector<double> decay_rates_of(const MoveTable& table);
+
+/// Says so once.
+void note_observed_rates(Report& report);
+
+/// The rate that the tail of a marginal shows down to `last`, as it stands.
+double observed_rate(Marginal marginal, double last);
+
+}  // namespace qtqbd

@@ -1,0 +1,69 @@
+// The functions of a Process, in the counters and words of its user.
+#include "core/support.hpp"
+#include "routes/methods.hpp"
+#include "routes/settling.hpp"
+
+namespace qtqbd {
+namespace {
+
+ProcessSolution solve_in_table_counters(const Process& process, const Options& options) {
+  const Description* description = process.description();
+  if (description == nullptr || description->settles()) {
+    return {solve_table(process.table(), options, "a process"), process.tabulated()};
+  }
+  Settled found = solve_unsettled(*description, process.table(), options);
+  return {std::move(found.pi), Process(std::move(found.table), process.time())};
+}
+
+}  // namespace
+
+ProcessSolution solve_with_source(const Process& process, const Options& options) {
+  const bool has_level = process.table().is_level(0) || process.table().is_level(1);
+  if (!has_level && options.method != "qt") checked_method(options, {"projection"});
+  checked_method(options, {"projection", "qt"});
+  if (process.compares() == 0) return solve_in_table_counters(process, options);
+  try {
+    ProcessSolution found = solve_in_table_counters(process, options);
+    found.pi = JointDistribution::compared(found.pi);
+    found.pi.set_decay_rates(
+        {observed_rate(found.pi.marginal(0), 1e-13), observed_rate(found.pi.marginal(1), 1e-13)});
+    note_observed_rates(found.pi.quality.report);
+    return found;
+  } catch (const ReducibleError& error) {
+    throw ReducibleError(process.description()->reworded(error.what()));
+  } catch (const UnstableError& error) {
+    throw UnstableError(process.description()->reworded(error.what()));
+  }
+}
+
+JointDistribution solve(const Process& process, const Options& options) {
+  return solve_with_source(process, options).pi;
+}
+
+ProcessStability stability(const Process& process) {
+  const Description* description = process.description();
+  if (description == nullptr || description->settles()) {
+    ProcessStability found = stability_of(process.table());
+    if (description != nullptr) found.reason = description->reworded(found.reason);
+    return found;
+  }
+  try {
+    Options rough;
+    rough.tol = 1e-3;
+    solve(process, rough);
+    return {
+        {true,
+         "the process is stable: its probabilities die out, and the rates far beyond lead back."}};
+  } catch (const UnstableError& error) {
+    return {{false, error.what()}};
+  } catch (const LimitError& error) {
+    return {{false, error.what()}, false};
+  }
+}
+
+std::vector<double> decay_rates(const Process& process) {
+  return process.description() == nullptr ? decay_rates_of(process.table())
+                                          : solve(process).decay_rates();
+}
+
+}  // namespace qtqbd

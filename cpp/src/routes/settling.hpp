@@ -1,0 +1,17 @@
+// Finding the thresholds of rates that never settle.
+#pragma once
+
+#include "counters/description.hpp"
+
+namespace qtqbd {
+
+struct Settled {
+  JointDistribution pi;  ///< in the counters of the table
+  MoveTable table;
+};
+
+/// Freezes the rates ever farther out, until hardly any probability is left beyond. Throws
+/// UnstableError or LimitError if that never happens.
+Settled solve_unsettled(const Description& description, MoveTable table, const Options& options);
+
+}  // namespace qtqbd

@@ -1,0 +1,133 @@
+"""The chains that the catalogue returns. Each solves to a distribution with its figures."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ParamSpec, Unpack
+
+from .. import _core
+from .._results import frozen
+from ..process import Process
+from ..qbd import QBD
+from ..settings import Settings
+from ..skipping import MG1, NonSkipFree
+from ..walk import Walk
+from .measures import QueueDistribution, QueueProcessDistribution
+
+P = ParamSpec("P")
+
+
+@dataclass
+class Measuring:
+    """Adds a model's figures to its distribution."""
+
+    accounting: _core.Accounting
+    result: type
+    more: dict[str, Any]
+
+    def measure(self, pi: Any) -> Any:
+        figures = {name: frozen(value) for name, value in self.accounting.measure(pi._core).items()}
+        if len(figures["utilization"]) == 1:
+            figures["utilization"] = float(figures["utilization"][0])
+        if self.accounting.impatience:  # the tail is then lighter than any geometric one
+            figures["_known_decay_rates"] = (0.0,) * len(figures["axes"])
+        return _with_figures(self.result, pi, figures | self.more)
+
+
+@dataclass
+class Accounting:
+    """What a model has in place of `Measuring` if it comes from a pickle of version 0.1.
+
+    The mean number of jobs is ``weights @ (mean n1, mean n2, mean min(n1, n2)) + in_service``.
+    """
+
+    throughput: float
+    weights: tuple[float, float, float] = (1, 1, 0)
+    in_service: float = 0
+    result: type[QueueDistribution] = QueueDistribution
+
+    def measure(self, pi: Any) -> Any:
+        jobs = pi._core.weighted_mean(*self.weights) + self.in_service
+        return _with_figures(self.result, pi, {"throughput": self.throughput, "mean_jobs": jobs})
+
+
+def _with_figures(kind: Any, pi: Any, figures: dict[str, Any]) -> Any:
+    measured = kind.__new__(kind)
+    vars(measured).update(vars(pi), **figures)
+    return measured
+
+
+class _Accounted:
+    _accounting: Measuring | Accounting
+    _recipe: Callable[[], Any] | None = None
+
+    def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Any:
+        """The stationary distribution, with the figures of `QueueFigures`."""
+        return self._accounting.measure(super().solve(method, **settings))  # type: ignore[misc]
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return (self._recipe, ()) if self._recipe else super().__reduce_ex__(protocol)
+
+
+class Network(_Accounted, Walk):
+    """A `Walk` that knows what its states mean."""
+
+
+class QueueProcess(_Accounted, Process):
+    """A `Process` that knows what its states mean."""
+
+
+class Station(_Accounted, QBD):
+    """A `QBD` that knows what its states mean."""
+
+
+class BatchStation(_Accounted, MG1):
+    """An `MG1` that knows what its states mean."""
+
+
+class SlottedStation(_Accounted, NonSkipFree):
+    """A `NonSkipFree` chain that knows what its states mean."""
+
+
+_BY_BLOCKS: dict[str, Any] = {"QBD": Station, "MG1": BatchStation, "NonSkipFree": SlottedStation}
+
+
+def wrap(
+    model: _core.Model,
+    on_pair: type = QueueDistribution,
+    on_process: type = QueueProcessDistribution,
+) -> Any:
+    """The Python chain of a C++ model, which solves to one of these two classes."""
+    parts, accounting, labels, orders = model.parts()
+    if isinstance(parts, _core.Process):
+        chain: Any = QueueProcess.__new__(QueueProcess)
+        vars(chain).update(_core=parts, _labels=tuple(labels), _rates=None)
+    elif isinstance(parts, _core.Walk):
+        chain = Network._wrap(parts)
+    else:
+        chain = _BY_BLOCKS[parts[0]](*parts[1], levels=parts[2])
+    result = on_process if isinstance(chain, Process) else on_pair
+    chain._accounting = Measuring(accounting, result, {"_orders": frozen(orders)} if orders else {})
+    return chain
+
+
+def catalogued(build: Callable[P, Any]) -> Callable[P, Any]:
+    """Lets the chain be pickled as the call that made it."""
+
+    @functools.wraps(build)
+    def model(*arguments: P.args, **keywords: P.kwargs) -> Any:
+        given, named = tuple(map(_held, arguments)), {k: _held(v) for k, v in keywords.items()}
+        chain = build(*given, **named)
+        chain._recipe = functools.partial(model, *given, **named)
+        return chain
+
+    return model
+
+
+def _held(value: Any) -> Any:
+    """A copy that the caller cannot change or use up."""
+    if isinstance(value, int | float):
+        return value
+    if isinstance(value, list | tuple) or hasattr(value, "__next__"):
+        return tuple(map(_held, value))
+    return value.copy() if hasattr(value, "copy") else value

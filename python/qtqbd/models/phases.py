@@ -1,0 +1,166 @@
+"""Service times and arrival streams that are not exponential."""
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._convert import Array, MatrixLike, as_integer, as_matrix, as_real, as_vector
+from .._results import Summarized, frozen
+
+
+class PH(Summarized):
+    """A phase-type time. Every model takes one in place of a rate of service or of arrival.
+
+    A chain starts in a phase drawn from ``alpha``, moves by the rates off the diagonal of ``T``,
+    and ends at the rate that the row of ``T`` lacks of summing to 0. ``repair`` takes entries that
+    rounding has left up to 1% off.
+
+    Examples
+    --------
+    >>> round(PH.erlang(4, mean=2.0).scv(), 12)
+    0.25
+    """
+
+    def __init__(self, alpha: ArrayLike, T: MatrixLike, *, repair: bool = False) -> None:
+        self._core = _core.PH(as_vector(alpha, "alpha"), as_matrix(T, "T"), bool(repair))
+
+    @classmethod
+    def _wrap(cls, core: _core.PH) -> Self:
+        time = cls.__new__(cls)
+        time._core = core
+        return time
+
+    @classmethod
+    def erlang(cls, phases: int, mean: float = 1.0) -> Self:
+        """So many exponential phases of one rate in a row."""
+        return cls._wrap(_core.PH.erlang(as_integer(phases, "phases"), as_real(mean, "mean")))
+
+    @classmethod
+    def hyperexponential(
+        cls, probabilities: ArrayLike, rates: ArrayLike, *, repair: bool = False
+    ) -> Self:
+        """Exponential with the rate ``rates[k]``, with the probability ``probabilities[k]``."""
+        parts = as_vector(probabilities, "probabilities"), as_vector(rates, "rates")
+        return cls._wrap(_core.PH.hyperexponential(*parts, bool(repair)))
+
+    @classmethod
+    def coxian(cls, rates: ArrayLike, onward: ArrayLike) -> Self:
+        """Phases in a row. After each but the last, it goes on with the chance ``onward[k]``."""
+        return cls._wrap(_core.PH.coxian(as_vector(rates, "rates"), as_vector(onward, "onward")))
+
+    @classmethod
+    def fit(cls, mean: float, scv: float) -> Self:
+        """With this mean and squared coefficient of variation, the variance over the squared mean.
+
+        Above 1 it is hyperexponential, with two phases that have equal shares of the mean. Below 1
+        it mixes two Erlang times, and has about ``1 / scv`` phases.
+        """
+        return cls._wrap(_core.PH.fit(as_real(mean, "mean"), as_real(scv, "scv")))
+
+    @property
+    def alpha(self) -> Array:
+        """The probability of starting in each phase."""
+        return frozen(self._core.alpha())  # type: ignore[no-any-return]
+
+    @property
+    def T(self) -> Array:
+        """The rates between the phases."""
+        return frozen(self._core.t())  # type: ignore[no-any-return]
+
+    def moment(self, order: int) -> float:
+        """The mean of this power of the time."""
+        return self._core.moment(max(-1, min(as_integer(order, "order"), 999)))
+
+    def mean(self) -> float:
+        """The mean of the time."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """Its variance."""
+        return self.moment(2) - self.mean() ** 2
+
+    def scv(self) -> float:
+        """Its variance over its squared mean."""
+        return self.var() / self.mean() ** 2
+
+    def summary(self) -> dict[str, Any]:
+        return {"phases": len(self.alpha), "mean": self.mean(), "scv": self.scv()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PH, (self.alpha, self.T)
+
+
+class MAP(Summarized):
+    """A Markovian arrival process. Every model takes one in place of a rate of arrival.
+
+    Its phase moves by the rates ``D0`` without an arrival, and ``D1`` with one. ``repair``
+    recomputes a diagonal of ``D0`` that rounding has left up to 1% off. The moments are those of
+    the time between two arrivals, in the long run.
+
+    Examples
+    --------
+    >>> bursts = MAP.mmpp(rates=(0.3, 1.3), switching=[[0, 0.1], [0.1, 0]])
+    >>> round(bursts.rate(), 12), bursts.correlation() > 0
+    (0.8, True)
+    """
+
+    def __init__(self, D0: MatrixLike, D1: MatrixLike, *, repair: bool = False) -> None:
+        self._core = _core.MAP(as_matrix(D0, "D0"), as_matrix(D1, "D1"), bool(repair))
+
+    @classmethod
+    def mmpp(cls, rates: ArrayLike, switching: MatrixLike, *, repair: bool = False) -> Self:
+        """Poisson arrivals at the rate of a phase that moves by the matrix ``switching``.
+
+        Its diagonal is either 0, or what makes its rows sum to 0.
+        """
+        stream = cls.__new__(cls)
+        parts = as_vector(rates, "rates"), as_matrix(switching, "switching")
+        stream._core = _core.MAP.mmpp(*parts, bool(repair))
+        return stream
+
+    @property
+    def D0(self) -> Array:
+        """The rates without an arrival."""
+        return frozen(self._core.d0())  # type: ignore[no-any-return]
+
+    @property
+    def D1(self) -> Array:
+        """The rates with one."""
+        return frozen(self._core.d1())  # type: ignore[no-any-return]
+
+    def rate(self) -> float:
+        """The mean number of arrivals in a unit of time."""
+        self.interval()  # refuses phases that never lead to each other
+        return self._core.rate()
+
+    def interval(self) -> PH:
+        """The time between two arrivals."""
+        return PH._wrap(self._core.interval())
+
+    def moment(self, order: int) -> float:
+        """The mean of this power of that time."""
+        return self.interval().moment(order)
+
+    def mean(self) -> float:
+        """The mean of that time."""
+        return self.interval().mean()
+
+    def var(self) -> float:
+        """Its variance."""
+        return self.interval().var()
+
+    def scv(self) -> float:
+        """Its variance over its squared mean."""
+        return self.interval().scv()
+
+    def correlation(self, lag: int = 1) -> float:
+        """The correlation of two such times that are ``lag`` apart."""
+        return self._core.correlation(as_integer(lag, "lag"))
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"rate": self.rate(), "scv": self.scv(), "correlation": self.correlation()}
+        return {"phases": len(self.D0)} | figures
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MAP, (self.D0, self.D1)
