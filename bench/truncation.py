@@ -34,7 +34,9 @@ def _balance(
             flows.append(np.full(len(inside), rate))
     source, target, flow = map(np.concatenate, (sources, targets, flows))
     inflow = scipy.sparse.csc_array((flow, (target, source)), shape=(len(slots),) * 2)
-    return (inflow - scipy.sparse.diags_array(np.bincount(source, flow))).tocsc()
+    outflow = np.bincount(source, flow, len(slots))
+    outflow[outflow == 0] = 1  # a state that does not occur gets probability 0
+    return (inflow - scipy.sparse.diags_array(outflow)).tocsc()
 
 
 def _means(balance: Any, box: Sequence[int]) -> Array:

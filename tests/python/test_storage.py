@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -80,3 +81,14 @@ def test_files_that_cannot_be_trusted(tmp_path):
             qtqbd.load(path)
     with pytest.raises(qtqbd.InvalidModelError, match="cannot be saved"):
         qtqbd.save(path, models.mmc(1, 2))
+
+
+def test_models_and_solutions_that_the_first_release_pickled():
+    chains, solutions = pickle.loads((DATA / "version1_models.pickle").read_bytes())
+    again = [models.fork_join(0.5, 1), models.shortest_queue(1, 1), models.mmc(1, 1, 2)]
+    again.append(models.slotted_queue([0.6, 0.2, 0.2]))
+    times = [model.solve().mean_sojourn_time for model in again]
+    assert_allclose([chain.solve().mean_sojourn_time for chain in chains], times, rtol=1e-12)
+    assert_allclose([pi.mean_sojourn_time for pi in solutions], times[2:], rtol=1e-12)
+    with pytest.raises(qtqbd.InvalidModelError, match="stored without its model"):
+        solutions[0].jobs()

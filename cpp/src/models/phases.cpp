@@ -103,7 +103,6 @@ PH PH::coxian(const Vector& rates, const Vector& onward) {
   return {Vector::Unit(rates.size(), 0), t};
 }
 
-// The two fits are those in Tijms, "A first course in stochastic models".
 PH PH::fit(double mean, double scv) {
   positive(mean, "mean");
   if (positive(scv, "scv") > 1) {
