@@ -10,7 +10,7 @@ import scipy.linalg
 import processes
 import qtqbd
 from ten_problems import PROBLEMS, Problem, loaded_network
-from truncation import box_means, truncated_means
+from truncation import box_means, box_transient, truncated_means
 
 
 class Job(NamedTuple):
@@ -53,6 +53,29 @@ def process_truncation(
 def simulation(counters: int, load: float) -> Job:
     run = partial(processes.simulated_stations, counters, load, 100_000)
     return Job(run, processes.equal_stations(counters, load).error)
+
+
+def bursty_percentile() -> Job:
+    """From a solution. The error is that of the mean, against Little's law."""
+    pi = processes.named_bursts().solve()
+
+    def run() -> Any:
+        time = pi.sojourn_time()
+        return time.ppf(0.99), time.mean()
+
+    return Job(run, lambda found: abs(found[1] / pi.mean_sojourn_time - 1))
+
+
+def bursty_transient(times: Any, box: list[int] | None = None) -> Job:
+    """From empty. The first station alone is small enough to be followed as a dense matrix."""
+    process, last = processes.bursts().build(), float(np.max(times))
+
+    def run() -> Any:
+        if box:
+            return box_transient(process, box, last)
+        return [pi.mean() for pi in process.transient((0, 0, "calm"), times)][-1]
+
+    return Job(run, lambda means: abs(means[0] / processes.first_station_at(last) - 1))
 
 
 def qt_equation(problem: Problem) -> Job:
@@ -150,6 +173,15 @@ def all_jobs() -> dict[str, Callable[[], Job]]:
     jobs["bursts"] = partial(process_solve, processes.bursts)
     jobs["bursts/built"] = partial(built_solve, processes.bursts)
     jobs["bursts/box"] = partial(process_truncation, [155, 235], processes.bursts)
+    jobs["bursts/named"] = lambda: Job(
+        lambda: processes.named_bursts().solve().mean(), processes.bursts().error
+    )
+    jobs["bursts/p99"] = bursty_percentile
+    for power in (2, 3, 6, 12):
+        jobs[f"transient/{power}"] = partial(bursty_transient, [10.0**power])
+    jobs["transient/many"] = partial(bursty_transient, np.linspace(10, 1000, 100))
+    jobs["transient/2/box"] = partial(bursty_transient, [100.0], [95, 85])
+    jobs["transient/3/box"] = partial(bursty_transient, [1000.0], [155, 210])
     for phases in (2, 20, 200):
         jobs[f"erlang/{phases}"] = partial(process_solve, processes.erlang_tandem, phases)
     for phases, box in ((2, [110, 120]), (20, [80, 110])):

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
-from qtqbd import QBD, Process
+from qtqbd import QBD, Process, models
 from queues import Steps, bursty_tandem, fork_join, preemptive, series
 
 
@@ -22,6 +23,19 @@ def bursts() -> Known:
         lambda: Process(bursty_tandem, (1, 1), ("calm", "burst")),
         lambda means: abs(means[0] / first - 1),
     )
+
+
+def named_bursts() -> Any:
+    return models.tandem(models.MAP.mmpp((0.3, 1.3), [[0, 0.1], [0.1, 0]]), (1.2, 1.05))
+
+
+def first_station_at(t: float) -> float:
+    """The mean of `bursts`, from empty and calm. It no longer changes after 1e4."""
+    levels = 260
+    q = np.kron(np.eye(levels, k=1), np.diag([0.3, 1.3])) + 1.2 * np.eye(2 * levels, k=-2)
+    q += np.kron(np.eye(levels), [[0, 0.1], [0.1, 0]])
+    p = scipy.linalg.expm(min(t, 1e4) * (q - np.diag(q.sum(axis=1))))[0]
+    return float(p @ (np.arange(2 * levels) // 2) / p.sum())
 
 
 def erlang_tandem(phases: int) -> Known:

@@ -27,6 +27,14 @@ def comparisons() -> Iterator[Comparison]:
     yield Comparison('`solve("qt")`, load 0.99', ["qt@0.99"], "`solve()`", ["solve@0.99"])
     yield Comparison("Bursty tandem", ["bursts"], "truncation", ["bursts/box"])
     yield Comparison("The same, once built", ["bursts/built"], "truncation", ["bursts/box"])
+    yield Comparison("Its 99th percentile", ["bursts/p99"], "its `solve()`", ["bursts/named"])
+    for k in (2, 3):
+        title, job = f"Its transient, t = 1e{k}", f"transient/{k}"
+        yield Comparison(title, [job], "expm_multiply", [f"{job}/box"])
+    for job, title in (("6", "t = 1e6"), ("12", "t = 1e12"), ("many", "100 times to 1e3")):
+        yield Comparison(
+            f"Its transient, {title}", [f"transient/{job}"], "itself at 1e3", ["transient/3"]
+        )
     for m in (2, 20):
         title = f"Erlang tandem, {m} modes"
         yield Comparison(title, [f"erlang/{m}"], "truncation", [f"erlang/{m}/box"])

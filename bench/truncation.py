@@ -69,3 +69,11 @@ def box_means(process: Process, box: Sequence[int]) -> Array:
     """The means of the counters, each cut off below its size."""
     thresholds = [c or size - 1 for c, size in zip(process.homogeneous_from, box, strict=True)]
     return _means(_balance(process.rates, thresholds, process.modes, box), box)
+
+
+def box_transient(process: Process, box: Sequence[int], t: float) -> Array:
+    """The same at a time, from the first state."""
+    thresholds = [c or size - 1 for c, size in zip(process.homogeneous_from, box, strict=True)]
+    balance = _balance(process.rates, thresholds, process.modes, box).tocsr()
+    p = scipy.sparse.linalg.expm_multiply(t * balance, np.eye(balance.shape[0], 1))
+    return np.array([(n * p.reshape(*box, -1).sum(-1)).sum() for n in np.indices(box)])

@@ -60,8 +60,13 @@ void bind_distributions(py::module_& m) {
            [](Distribution& pi, std::array<double, 2> rates) { pi.quality.decay_rates = rates; })
       .def("link_tails",
            py::overload_cast<Distribution&, const Process&, std::optional<double>>(&link_tails))
-      .def("doubt_tails",
-           [](Distribution& pi) { pi.versions.get = [](int /*version*/) { return nullptr; }; });
+      .def("tail_floor", [](const Distribution& pi) { return pi.versions.floor; })
+      .def("set_error_estimate",
+           [](Distribution& pi, double error) { pi.quality.error_estimate = error; })
+      .def("doubt_tails", [](Distribution& pi, double floor) {
+        pi.versions.get = [](int /*version*/) { return nullptr; };
+        pi.versions.floor = floor;
+      });
 }
 
 template <class Chain>

@@ -22,6 +22,7 @@ void bind_equations(py::module_& m);
 void bind_chains(py::module_& m);
 void bind_counters(py::module_& m);
 void bind_walks(py::module_& m);
+void bind_time(py::module_& m);
 void bind_models(py::module_& m);
 
 /// The name of a recurrence class, and the drift.

@@ -36,6 +36,7 @@ void bind_options(py::module_& m) {
       .def_readwrite("extended", &Options::extended)
       .def_readwrite("general", &Options::general)
       .def_readwrite("max_memory", &Options::max_memory)
+      .def_readwrite("max_work", &Options::max_work)
       .def_readwrite("repair", &Options::repair)
       .def_property("max_band", nullptr, [](Options& o, Index band) { o.limits.band = band; })
       .def_property("max_rank", nullptr, [](Options& o, Index rank) { o.limits.rank = rank; })
@@ -82,5 +83,6 @@ PYBIND11_MODULE(_core, m) {
   bind_chains(m);
   bind_counters(m);
   bind_walks(m);
+  bind_time(m);
   bind_models(m);
 }

@@ -48,6 +48,14 @@ Marginal jobs_of(const Result& pi, const std::vector<Index>& weights, bool large
   return models::JobCount{weights, largest, in_mode, passing}.distribution(JointDistribution(pi));
 }
 
+template <class Result>
+Duration time_of_job(const models::Accounting& accounting, const Result& pi, bool waiting,
+                     std::optional<Index> queue, const Options& options) {
+  return accounting.times(JointDistribution(pi),
+                          waiting ? models::Stay::kWaiting : models::Stay::kSojourn, queue,
+                          options);
+}
+
 void bind_phases(py::module_& m) {
   py::class_<PH>(m, "PH")
       .def(py::init<double>())
@@ -78,6 +86,9 @@ void bind_models(py::module_& m) {
   py::class_<models::Accounting>(m, "Accounting")
       .def("measure", &measured<Distribution>)
       .def("measure", &measured<JointDistribution>)
+      .def("time", &time_of_job<Distribution>, Compute())
+      .def("time", &time_of_job<JointDistribution>, Compute())
+      .def_readonly("axes", &models::Accounting::axes)
       .def_readonly("impatience", &models::Accounting::impatience);
   m.def("jobs", &jobs_of<Distribution>, Compute());
   m.def("jobs", &jobs_of<JointDistribution>, Compute());

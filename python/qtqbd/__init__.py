@@ -1,4 +1,4 @@
-"""Markov chains with one or two unbounded counters, solved without truncation."""
+"""Markov chains with up to six unbounded counters, solved without truncation."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -7,6 +7,7 @@ from . import models
 from ._backends import backends
 from .compensation import Compensation
 from .distribution import Distribution, Marginal
+from .duration import Duration
 from .errors import (
     AccuracyWarning,
     ConvergenceError,
@@ -71,6 +72,7 @@ __all__ = [
     "Compensation",
     "ConvergenceError",
     "Distribution",
+    "Duration",
     "Error",
     "InvalidModelError",
     "LimitError",

@@ -54,6 +54,11 @@ def as_vector(value: Any, name: str) -> Array:
     return array.reshape(-1)
 
 
+def shaped(values: Any, like: Array) -> Any:
+    """The values in the shape of the query; a plain number for a number."""
+    return np.reshape(values, like.shape) if like.ndim else np.ravel(values)[0].item()
+
+
 def as_list(value: Any, name: str) -> list[Any]:
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
         return list(value)

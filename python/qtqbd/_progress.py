@@ -5,9 +5,11 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
-from .settings import Progress
+from . import _core
+from .settings import Progress, make_options
 
 _PATIENCE = 0.5  # seconds before a solve shows its bar
 
@@ -34,12 +36,19 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
 
 
 @contextlib.contextmanager
-def digits_bar(tol: float) -> Iterator[Callable[[Progress], None] | None]:
-    """A callback that shows how near a long solve is to ``tol``. None where no one would see it."""
-    if not is_terminal() or threading.current_thread() is not threading.main_thread():
-        yield None
+def options_with_bar(
+    settings: Mapping[str, Any], method: str = "auto", *, wanted: bool = True, **flags: bool
+) -> Iterator[_core.Options]:
+    """The options, with a callback that shows how near a long solve is to its ``tol``.
+
+    There is none if the user has one, or where no one would see it.
+    """
+    options = make_options(settings, method, **flags)
+    seen = wanted and is_terminal() and threading.current_thread() is threading.main_thread()
+    if not seen or settings.get("callback"):
+        yield options
         return
-    start = time.monotonic()
+    start, tol = time.monotonic(), options.tol or 1e-9
     with progress_bar() as draw:
 
         def show(step: Progress) -> None:
@@ -47,4 +56,4 @@ def digits_bar(tol: float) -> Iterator[Callable[[Progress], None] | None]:
                 part = math.log(max(step.update, tol)) / math.log(tol)
                 draw(part, f"round {step.iteration}, error {step.update:.0e}")
 
-        yield show
+        yield make_options({**settings, "callback": show}, method, **flags)

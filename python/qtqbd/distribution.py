@@ -9,17 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import MAX_ENTRIES, Array, as_array, as_integer, as_matrix
+from ._convert import MAX_ENTRIES, Array, as_array, as_integer, as_matrix, shaped
 from ._expect import GridFunction
 from ._results import Result
 from .errors import InvalidModelError, LimitError
 from .qt import QT
 from .settings import Report, warn
-
-
-def _shaped(values: Any, like: Array) -> Any:
-    """The values in the shape of the query; a plain number for a number."""
-    return np.reshape(values, like.shape) if like.ndim else np.ravel(values)[0].item()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,12 +25,12 @@ class Marginal(Result):
 
     def _evaluate(self, function: Callable[[Array], Array], k: ArrayLike) -> Any:
         points = as_array(k, "k")
-        return _shaped(function(points.ravel()), points)
+        return shaped(function(points.ravel()), points)
 
     def _quantiles(self, function: Callable[[float], float], q: ArrayLike) -> Any:
         levels = as_array(q, "q")
         found = np.array([function(level) for level in levels.flat])
-        return _shaped(found.astype(np.int64) if np.isfinite(found).all() else found, levels)
+        return shaped(found.astype(np.int64) if np.isfinite(found).all() else found, levels)
 
     def pmf(self, k: ArrayLike) -> Any:
         """P(N = k)."""
@@ -117,7 +112,7 @@ def broadcast_pmf(
     if math.prod(shape) > MAX_ENTRIES:
         raise LimitError(f"a query of shape {shape} is past the limit of 2**28 entries")
     full = np.broadcast_arrays(*arrays)
-    return _shaped(at_points([x.ravel() for x in full]), full[0])
+    return shaped(at_points([x.ravel() for x in full]), full[0])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -228,7 +223,7 @@ class Solution(Result):
                 state["_source"] = _core.Process.from_list(listed, thresholds, numbers, False), tol
                 core.link_tails(*state["_source"])
             elif isinstance(self, Distribution) and state["report"].method in ("projection", "qt"):
-                core.doubt_tails()
+                core.doubt_tails(0)
             core = state["_core"] = self._finish(core, state)
             if state["_known_decay_rates"]:
                 core.set_decay_rates(state["_known_decay_rates"][: core.counters()])
@@ -252,6 +247,10 @@ class Distribution(Solution):
 
     _core: _core.Distribution
 
+    @classmethod
+    def _from_joint(cls, core: Any) -> Self:
+        return cls._wrap(_core.as_pair(core))
+
     def pmf(self, n1: ArrayLike, n2: ArrayLike) -> Any:
         """P(n1, n2). The arguments broadcast against each other."""
         return broadcast_pmf((n1, n2), lambda n: self._core.grid(*n), lambda n: self._core.pmf(*n))
@@ -274,11 +273,22 @@ class Distribution(Solution):
         return GridFunction(f).mean(lambda on_grid: self._core.expect(lambda *n: on_grid(n, 0)))
 
     def _parts(self) -> dict[str, Any]:
-        return {"factors": [self._core.factor(axis).parts() for axis in (0, 1)]}
+        factors, floor = (
+            [self._core.factor(axis).parts() for axis in (0, 1)],
+            self._core.tail_floor(),
+        )
+        return {"factors": factors} | ({"tail_floor": floor} if floor else {})
 
     def _assemble(self, state: dict[str, Any]) -> Any:
         first, second = (_core.Sequence(**parts) for parts in state.pop("factors"))
-        return _core.Distribution(first, second)
+        core = _core.Distribution(first, second)
+        core.set_error_estimate(state["error_estimate"])
+        return core
+
+    def _finish(self, core: Any, state: dict[str, Any]) -> Any:
+        if "tail_floor" in state:
+            core.doubt_tails(state.pop("tail_floor"))
+        return core
 
 
 def as_candidate(candidate: "Distribution | QT | ArrayLike") -> Array:

@@ -4,11 +4,14 @@ Each function draws on ``ax``, or on a new pyplot figure, and returns the axes.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .distribution import Distribution, Solution
+from .duration import Duration
 from .errors import Error, InvalidModelError
 from .joint import ProcessDistribution
 from .qt import QT
@@ -118,6 +121,61 @@ def tails(pi: Solution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
             ax.plot(ends, guide, f"C{axis}--", linewidth=1, label=f"decay rate {rate:.6g}")
     ax.set(xlabel="$k$", ylabel="$P(n > k)$", yscale="log", title="Marginal tails")
     ax.legend()
+    return ax
+
+
+def duration(
+    time: Duration, ax: Axes | None = None, tail: float = 1e-4, label: str | None = None
+) -> Axes:
+    """P(T > t) on a log scale, until all but the share ``tail`` of what ends after 0 has ended.
+
+    Dots mark the median and the 99th percentile. Several times can be drawn on one ``ax``.
+    """
+    ax = _axes(ax)
+    never, discrete = 1 - time.mass, time.time == "discrete"
+    ending = time.sf(0) - never
+    last = time.isf(never + tail * ending) if ending > 1e-12 * never else 0
+    last = last if 0 < last < np.inf else 1
+    t = _spaced(last) if discrete else np.linspace(0, last, 2 * _MOST_CELLS)
+    sf = time.sf(t)
+    (line,) = ax.plot(
+        t, np.where(sf > 0, sf, np.nan), drawstyle="steps-post" if discrete else None, label=label
+    )
+    for percent in (50, 99):
+        if 0 < (at := time.ppf(percent / 100)) <= last and (height := time.sf(at)) > 0:
+            ax.plot(at, height, "o", color=line.get_color())
+            ax.annotate(f"{percent}%: {at:.4g}", (at, height), (6, 4), textcoords="offset points")
+    if never > 0:
+        ax.axhline(never, color=line.get_color(), linestyle=":", linewidth=1)
+    ax.set(
+        xlabel="slots $t$" if discrete else "time $t$",
+        ylabel="$P(T > t)$",
+        title="Tail of the time",
+    )
+    if sf.max() > 0:
+        ax.set_yscale("log")
+    if label is not None:
+        for text in ax.legend().get_texts():
+            text.set_parse_math(False)
+    return ax
+
+
+def transient(t: ArrayLike, distributions: Sequence[Solution], ax: Axes | None = None) -> Axes:
+    """The mean of each counter against time, in a band of one standard deviation."""
+    times = np.atleast_1d(np.asarray(t, float))
+    if isinstance(distributions, Solution) or not 0 < len(distributions) == len(times):
+        raise InvalidModelError("give a list of times, and the list that transient returns for it")
+    ax, order = _axes(ax), np.argsort(times)
+    means = np.array([distributions[k].mean() for k in order])
+    spreads = np.sqrt([distributions[k].var() for k in order])
+    for axis, (mean, spread) in enumerate(zip(means.T, spreads.T, strict=True)):
+        if mean.any():
+            (line,) = ax.plot(times[order], mean, label=_name(distributions[0], axis))
+            band = np.maximum(mean - spread, 0), mean + spread
+            ax.fill_between(times[order], *band, color=line.get_color(), alpha=0.15, linewidth=0)
+    ax.set(xlabel="time", ylabel="mean and standard deviation", title="Transient")
+    if means.any():
+        ax.legend()
     return ax
 
 

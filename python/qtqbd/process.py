@@ -9,11 +9,12 @@ from . import _core
 from ._convert import Array, as_integer, as_real, is_discrete
 from ._events import Events
 from ._modes import Labels, as_labels, mode_number
-from ._progress import digits_bar
+from ._progress import options_with_bar
 from ._results import Summarized
 from .errors import InvalidModelError, LimitError
+from .evolution import Evolving, Frame
 from .joint import ProcessDistribution
-from .settings import Settings, Stability, make_options
+from .settings import Settings, Stability
 
 Transitions: TypeAlias = Mapping[Any, float]
 Thresholds: TypeAlias = Sequence[int | None] | int
@@ -52,7 +53,7 @@ def _plain(steps: Any, state: tuple[Any, ...], labels: Labels) -> dict[tuple[Any
     return plain
 
 
-class Process(Summarized):
+class Process(Evolving, Summarized):
     """A Markov chain on one to six unbounded counters and a finite mode.
 
     Parameters
@@ -228,14 +229,19 @@ class Process(Summarized):
         LimitError
             If the basis would be too large, or the load is too near 1 to leave three digits.
         """
-        options = make_options(settings, method)
-        with digits_bar(options.tol or 1e-9) as show:
-            if show and len(self.homogeneous_from) > 2 and not settings.get("callback"):
-                options = make_options({**settings, "callback": show}, method)
+        with options_with_bar(settings, method, wanted=len(self.homogeneous_from) > 2) as options:
             core, source = self._core.solve(options)
-        found = ProcessDistribution._wrap(core, (source, options.tol))
+        return self._labelled(core, (source, options.tol))
+
+    def _labelled(
+        self, core: Any, source: tuple[Any, float | None] | None = None
+    ) -> ProcessDistribution:
+        found = ProcessDistribution._wrap(core, source)
         vars(found)["modes"] = self._labels
         return found
+
+    def _frame(self) -> Frame:
+        return Frame(self._core, len(self.homogeneous_from), self._labels, self._labelled)
 
     def summary(self) -> dict[str, Any]:
         return {

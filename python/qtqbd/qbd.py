@@ -10,6 +10,7 @@ from ._chain import Chain, optional_levels
 from ._convert import Array, MatrixLike, as_integer, as_list, as_norm, as_vector
 from .distribution import Distribution, as_candidate
 from .errors import InvalidModelError
+from .evolution import Evolving, Frame
 from .qt import QT, as_blocks
 from .quadratic import QuadraticSolution, solve_quadratic
 from .settings import Settings, Stability
@@ -32,7 +33,7 @@ def _one_or_many(value: Any) -> list[Any]:
     return [value] if starts_with_row else list(value)
 
 
-class QBD(Chain):
+class QBD(Evolving, Chain):
     """A chain on (level, phase) whose level moves by at most one.
 
     Parameters
@@ -129,6 +130,12 @@ class QBD(Chain):
         chain, options = self._build(), self._options(method, settings)
         source = (chain, options.tol) if isinstance(self.local, QT) else None
         return Distribution._wrap(chain.solve(options), source)
+
+    def _frame(self) -> Frame:
+        if isinstance(self.local, QT):
+            return Frame(self._build().process(), 2, (), Distribution._from_joint)
+        counters = min(2, max(len(block) for block in (self.local, *self.boundary_local)))
+        return Frame(self._build(), counters, (), Distribution._wrap, True, self.repair)
 
     def stability(self) -> Stability:
         if isinstance(self.local, QT):

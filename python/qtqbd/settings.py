@@ -49,12 +49,15 @@ class Settings(Cut, total=False):
         Called with a `Progress` after each step. An exception in it stops the solver.
     max_memory
         The bytes that the projection may use. The default is 4e9.
+    max_work
+        The multiplications that following a chain in time may take. 1e10 are about a second.
     """
 
     shift: str
     max_iter: int | None
     callback: Callable[[Progress], object] | None
     max_memory: float | None
+    max_work: float | None
 
 
 _DEFAULTS = _core.Options()  # shared, and never changed
@@ -78,7 +81,7 @@ def make_options(settings: Mapping[str, Any], method: str = "auto", **flags: boo
             if not callable(value):
                 raise InvalidModelError("callback must be a function of one argument")
             options.callback = lambda *step, call=value: _notify(call, Progress(*step))
-        elif name in ("tol", "max_memory"):
+        elif name in ("tol", "max_memory", "max_work"):
             setattr(options, name, as_real(value, name))
         elif name == "shift":
             options.shift = str(value)

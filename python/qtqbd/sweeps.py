@@ -18,6 +18,7 @@ from ._stop import StopSignal
 from .distribution import Solution
 from .errors import InvalidModelError, LimitError, UnstableError
 from .models.measures import PROBABILITIES, QueueFigures
+from .models.percentiles import checked_percents, job_times, percentiles_of
 from .settings import Settings, make_options, warn
 
 MAX_POINTS = 1_000_000
@@ -78,6 +79,7 @@ def _failure(error: BaseException) -> _Outcome:
 def _solve_batch(
     model: Callable[..., Any],
     measure: Callable[[Any], Mapping[str, Any]] | None,
+    percents: list[float],
     settings: Row,
     stop: StopSignal,
     points: list[Row],
@@ -85,8 +87,13 @@ def _solve_batch(
     def solve(point: Row, watcher: _Watcher) -> _Outcome:
         solution = model(**point).solve(**settings)
         pi = getattr(solution, "by_depth", solution)
-        row = standard_measures(pi) | dict(measure(solution) if measure else {})
-        message = "; ".join(dict.fromkeys([*pi.report.warnings, *watcher.warnings]))
+        row = standard_measures(pi)
+        times = job_times(pi, tol=settings.get("tol")) if percents else {}
+        for name, time in times.items():
+            row |= {f"{name}_{p}": t for p, t in percentiles_of(time, percents).items()}
+        row |= dict(measure(solution) if measure else {})
+        doubts = [doubt for result in (pi, *times.values()) for doubt in result.report.warnings]
+        message = "; ".join(dict.fromkeys([*doubts, *watcher.warnings]))
         return _Outcome(row | {"status": "ok", "message": message}, tuple(watcher.warnings.items()))
 
     outcomes = []
@@ -193,6 +200,7 @@ def sweep(
     grid: Mapping[str, Iterable[Any]] | Iterable[Mapping[str, Any]],
     *,
     measure: Callable[[Any], Mapping[str, Any]] | None = None,
+    percentiles: Iterable[float] | float = (),
     executor: Any = None,
     batch_size: int | None = None,
     progress: bool | None = None,
@@ -207,6 +215,9 @@ def sweep(
         ``{name: values}`` for all combinations, or a list of points.
     measure
         Takes a solution and returns more columns, as ``{name: value}``.
+    percentiles
+        Such as (50, 99), for columns like ``sojourn_time_p99`` from a ready-made model. That of its
+        first class or queue is ``sojourn_time_1_p99``.
     executor
         A ``concurrent.futures`` executor or a ``dask.distributed.Client``. The default is a thread
         for each core.
@@ -229,7 +240,7 @@ def sweep(
     ['ok', 'unstable']
     """
     make_options(settings)
-    points = _points(grid)
+    points, percents = _points(grid), checked_percents(percentiles)
     size = min(256, 1 + len(points) // 64) if batch_size is None else batch_size
     if as_integer(size, "batch_size") < 1:
         raise InvalidModelError("batch_size must be at least 1")
@@ -240,7 +251,9 @@ def sweep(
             # After Ctrl-C, a thread may be held up in the user's own code.
             stack.push(lambda error, *_: executor.shutdown(error is None, cancel_futures=True))
         stop = stack.enter_context(StopSignal(executor))
-        task = functools.partial(_solve_batch, model, measure, {"method": method, **settings}, stop)
+        task = functools.partial(
+            _solve_batch, model, measure, percents, {"method": method, **settings}, stop
+        )
         advance = stack.enter_context(_progress_bar(len(points), progress))
         outcomes = _run(task, points, executor, size, advance)
 

@@ -12,6 +12,7 @@ from ._results import Summarized
 from .compensation import Compensation
 from .distribution import Distribution, as_candidate
 from .errors import InvalidModelError
+from .evolution import Evolving, Frame
 from .qbd import QBD
 from .qt import QT
 from .settings import Settings, Stability, make_options
@@ -46,7 +47,7 @@ def _triples(steps: Steps, place: str | tuple[int, int]) -> list[tuple[int, int,
         raise InvalidModelError(f"{place}: {error}") from None
 
 
-class Walk(Summarized):
+class Walk(Evolving, Summarized):
     """A Markov chain on the pairs (n1, n2) of nonnegative integers, such as two coupled queues.
 
     A step may rise by any amount. To fall by more than 1 it needs `from_function`.
@@ -181,6 +182,9 @@ class Walk(Summarized):
         options = make_options(settings, method)
         source = None if method == "compensation" else (self._core, options.tol)
         return Distribution._wrap(self._core.solve(options), source)
+
+    def _frame(self) -> Frame:
+        return Frame(self._core.process(), 2, (), Distribution._from_joint)
 
     def compensation(self) -> Compensation:
         """The series and the spectrum of R, if no interior step is north, north-east or east."""

@@ -20,6 +20,7 @@ Tests reduction_tests();
 Tests chain_tests();
 Tests process_tests();
 Tests walk_tests();
+Tests time_tests();
 
 inline void check(bool holds, const std::string& what) {
   if (!holds) throw std::logic_error(what);

@@ -41,19 +41,40 @@ def box_distribution(rates, box, modes):
     return (p / p.sum()).reshape(shape)
 
 
-def sparse_box_distribution(rates, thresholds, box, modes):
-    """The same by sparse LU, for larger boxes. It is right only beside its largest entry."""
+def _box_arcs(rates, thresholds, box, modes):
     shape = (*box, modes)
     states = np.indices(shape).reshape(len(shape), -1)
     cells = np.minimum(states, np.array([*thresholds, modes])[:, None])
-    arcs = []
+    arcs = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for slot in np.ndindex(*np.add(thresholds, 1), modes):
         (inside,) = np.nonzero((slot == cells.T).all(1))
         for (*step, to), rate in rates(*slot).items():
             moved = states[:, inside] + np.array([*step, to - slot[-1]])[:, None]
             arcs.append((inside, np.ravel_multi_index(moved, shape, "clip"), 0.0 * inside + rate))
-    source, target, rate = map(np.concatenate, zip(*arcs, strict=True))
-    return _stationary(source, target, rate, states.shape[1]).reshape(shape)
+    return *map(np.concatenate, zip(*arcs, strict=True)), states.shape[1]
+
+
+def sparse_box_distribution(rates, thresholds, box, modes):
+    """The same by sparse LU, for larger boxes. It is right only beside its largest entry."""
+    return _stationary(*_box_arcs(rates, thresholds, box, modes)).reshape(*box, modes)
+
+
+def box_evolution(rates, thresholds, start, times, target=None, discrete=False):
+    """The probabilities on the box of the array ``start`` at each of some growing times.
+
+    Those that have been in the boolean array ``target`` are left out.
+    """
+    source, to, rate, size = _box_arcs(rates, thresholds, start.shape[:-1], start.shape[-1])
+    alive = np.ones(size) if target is None else 1.0 - target.ravel()
+    inflow = scipy.sparse.csr_array((rate * alive[to], (to, source)), shape=(size, size))
+    q = inflow - scipy.sparse.diags_array(np.bincount(source, rate, size))
+    p, found = start.ravel() * alive, []
+    for gap in np.diff(times, prepend=0):
+        for _ in range(int(gap) if discrete else 0):
+            p = p + q @ p
+        p = p if discrete else scipy.sparse.linalg.expm_multiply(gap * q, p)
+        found.append(p.reshape(start.shape))
+    return found
 
 
 def _stationary(source, target, rate, size):

@@ -72,7 +72,7 @@ def rate_function(events, scale=lambda step: 1):
     return rates
 
 
-def process_of(rates, thresholds, modes):
+def process_of(rates, thresholds, modes, time="continuous"):
     """Through a list of events, which spares the calls that check homogeneity."""
     events = [
         {
@@ -90,7 +90,7 @@ def process_of(rates, thresholds, modes):
         for key, rate in rates(*cell, mode).items()
         if rate
     ]
-    return qtqbd.Process.from_events(events, thresholds, modes)
+    return qtqbd.Process.from_events(events, thresholds, modes, time)
 
 
 def loaded(draw, events, modes, far, flatten=lambda rates: rates):

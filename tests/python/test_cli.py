@@ -129,3 +129,24 @@ def test_exit_codes(run, arguments, code, cause):
 def test_as_a_program(tmp_path):
     done = subprocess.run([sys.executable, "-m", "qtqbd", "solve", tmp_path], capture_output=True)
     assert (done.returncode, done.stderr.count(b"\n")) == (2, 1)
+
+
+def test_percentiles(run):
+    Path("one.toml").write_text('model = "mmc"\narrival = 1\nservice = 2')
+    assert "4.60517" in run("solve", "one.toml")[1]  # log(100), since the rate of the tail is 1
+    assert "Percentiles" not in run("solve", "one.toml", "--percentiles", "none")[1]
+    found = json.loads(run("solve", "priority.toml", "--json", "--percentiles", "50,99.9")[1])
+    assert {"sojourn_time", "waiting_time_2"} <= set(found["percentiles"])
+    assert list(found["percentiles"]["sojourn_time"]) == ["p50", "p99.9", "error_estimate"]
+    out = run("sweep", "one.toml", "--vary", "arrival=1,1.5,3", "--percentiles", "99", "--csv")[1]
+    column = [row["sojourn_time_p99"] for row in csv.DictReader(out.splitlines())]
+    assert_allclose(list(map(float, column[:2])), [4.605170185988, 9.210340371976], 1e-11)
+    for name, given in (("one.toml", "101"), ("one.toml", "high"), ("walk.toml", "50")):
+        code, _, message = run("solve", name, "--percentiles", given)
+        assert code == 2
+        assert "percentiles" in message
+
+
+def test_a_released_abbreviation_still_means_plot(run):
+    assert run("solve", "walk.toml", "--p", "walk.svg")[0] == 0
+    assert Path("walk.svg").exists()

@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -34,3 +35,12 @@ def test_matrices_and_iterations():
     assert f"rank {eq.G.rank}" in drawn(plot.structure, eq.G).get_title()
     assert "rank 0" in drawn(plot.structure, QT()).get_title()
     assert len(drawn(plot.convergence, eq).lines[0].get_xdata()) == eq.iterations
+
+
+def test_times():
+    chain = models.mmc(0.5, 1)
+    ax = drawn(lambda time, ax: plot.duration(time, ax, label="$x_{"), chain.solve().sojourn_time())
+    assert_allclose(ax.lines[0].get_ydata(), np.exp(-0.5 * ax.lines[0].get_xdata()), 1e-8)
+    found = chain.transient(0, [2, 1])
+    means = drawn(lambda every, ax: plot.transient([2, 1], every, ax), found).lines[0].get_ydata()
+    assert_allclose(means, [found[1].mean()[0], found[0].mean()[0]])

@@ -13,5 +13,6 @@
 #include "qtqbd/kernels/backends.hpp"
 #include "qtqbd/models/catalogue.hpp"
 #include "qtqbd/qt/solve.hpp"
+#include "qtqbd/time/evolution.hpp"
 #include "qtqbd/walks/compensation.hpp"
 #include "qtqbd/walks/walk.hpp"

@@ -90,6 +90,7 @@ ComparedPair ComparedPair::rearranged(bool swap, bool by_mode) const {
   ComparedPair other = *this;
   for (JointDistribution& side : other.sides_) side = by_mode ? side : side.marginal({0, 1});
   if (swap) std::swap(other.sides_[0], other.sides_[1]);
+  other.whole_ = whole_ && !swap && (by_mode || sides_[0].modes() == 1);
   other.tie_ = swap ? 1 - tie_ : tie_;
   return other;
 }

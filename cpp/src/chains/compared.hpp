@@ -20,13 +20,16 @@ class ComparedPair {
   Marginal total() const;
   /// With the counters exchanged if `swap` is set, and the modes summed unless `by_mode` is.
   ComparedPair rearranged(bool swap, bool by_mode) const;
+  /// Whether it still is what the sorted distribution says.
+  bool is_whole() const { return whole_; }
 
  private:
   Vector by_sides(const Vector& n1, const Vector& n2,
                   const std::function<Vector(int, const Vector&, const Vector&)>& evaluate) const;
 
   std::vector<JointDistribution> sides_;  // side k is where counter k is the larger
-  int tie_ = 0;                           // the side that has the equal ones too
+  bool whole_ = true;
+  int tie_ = 0;  // the side that has the equal ones too
 };
 
 }  // namespace qtqbd

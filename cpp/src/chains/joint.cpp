@@ -433,6 +433,7 @@ void JointDistribution::link(Versions<JointDistribution> versions) {
 
 void JointDistribution::limit_tails(double floor) {
   Versions<JointDistribution> limited = versions_;
+  if (!limited && floor > 0) limited.get = [](int /*version*/) { return nullptr; };
   limited.floor = floor;
   link(std::move(limited));
 }

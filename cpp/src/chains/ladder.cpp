@@ -67,6 +67,7 @@ class LadderBuilder {
     const Index end = chain_.levels.value_or(boundary_ + 1);
     for (Index n = 0; n <= boundary_; ++n) ladder.bottom.push_back(level(n));
     for (Index n = std::max(boundary_ + 1, end - 2); n < end; ++n) ladder.top.push_back(level(n));
+    ladder.discrete = discrete_.value_or(false);
     return ladder;
   }
 

@@ -21,6 +21,7 @@ struct Ladder {
   /// The last levels, of `levels` in all. Both are empty for an unbounded chain.
   std::vector<Level<Block>> top;
   std::optional<Index> levels;
+  bool discrete = false;  ///< the blocks were given as probabilities
 
   const Level<Block>& operator[](Index n) const {
     const auto from_top = static_cast<Index>(top.size()) - (levels ? *levels - n : n + 1);

@@ -54,6 +54,10 @@ std::string checked_method(const Options& options, std::initializer_list<const c
     throw InvalidModelError(
         text("max_memory is ", *options.max_memory, " but is in bytes, and must be at least 1e6"));
   }
+  if (options.max_work && !(*options.max_work >= 1e6)) {
+    throw InvalidModelError(text("max_work is ", *options.max_work,
+                                 " but is in multiplications, and must be at least 1e6"));
+  }
   require_choice("shift", options.shift, {"auto", "none", "right", "left", "double", "block"});
   if (options.method == "auto") return *methods.begin();
   require_choice("method", options.method, methods);

@@ -23,6 +23,7 @@ void warn_of_unused(const Options& options, const std::string& job,
   check(Option::kLimits, "max_band", options.limits.band != Limits{}.band);
   check(Option::kLimits, "max_rank", options.limits.rank != Limits{}.rank);
   check(Option::kMaxMemory, "max_memory", options.max_memory.has_value());
+  check(Option::kMaxWork, "max_work", options.max_work.has_value());
 }
 
 }  // namespace qtqbd

@@ -18,6 +18,7 @@ enum class Option : unsigned char {
   kRepair,
   kLimits,
   kMaxMemory,
+  kMaxWork,
 };
 
 /// Warns of each option that is set and is not among `used`. A public function calls this once,

@@ -31,6 +31,9 @@ class Description {
   /// Drops the function, once the table says it all.
   void forget_rates() { rates_ = {}; }
 
+  /// From the user's counters and mode to those of the table, and back.
+  State sorted(const State& state) const;
+  State unsorted(const State& state) const;
   /// In the user's counters.
   Moves moves(const MoveTable& table, const State& state) const;
   /// A message about the table, with the names that the user has for its counters.
@@ -38,8 +41,6 @@ class Description {
 
  private:
   Moves checked(const State& state) const;
-  State sorted(const State& state) const;
-  State unsorted(const State& state) const;
   Moves table_moves(const State& state) const;
   Modes table_modes() const;
 

@@ -107,4 +107,22 @@ double MoveTable::unclock(Index n1, Index n2) const {
   return live({{n1, n2}}) ? clock(n1, n2) / clock(0, 0) : 0;
 }
 
+void for_each_landing(const Counts& thresholds, int counters, const State& from, const Move& move,
+                      const std::function<void(const State&)>& visit) {
+  // A counter that falls from its threshold may also have been higher.
+  State least = move.from(from);
+  Counts choices{};
+  for (int axis = 0; axis < counters; ++axis) {
+    const bool free = !move.restarts(axis) && least.n[axis] - move.step[axis] >= thresholds[axis];
+    least.n[axis] = std::min(least.n[axis], thresholds[axis]);
+    choices[axis] = free ? thresholds[axis] - least.n[axis] + 1 : 1;
+  }
+  Counts higher{};
+  do {
+    State next = least;
+    for (int axis = 0; axis < counters; ++axis) next.n[axis] += higher[axis];
+    visit(next);
+  } while (advance(higher, choices, counters));
+}
+
 }  // namespace qtqbd

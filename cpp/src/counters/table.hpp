@@ -21,11 +21,14 @@ struct Move {
   double rate = 0;
   Index mode = 0;        ///< the next one
   bool restart = false;  ///< step[1] is the value that n2 takes
+  /// Two counters that trade values before the step. Only the chain of a tagged job has that.
+  std::array<int, 2> traded{};
 
   bool restarts(int axis) const { return restart && axis == 1; }
   /// The step of a counter, unless it restarts.
   Index change(int axis) const { return restarts(axis) ? 0 : step[axis]; }
   State from(State state) const {
+    std::swap(state.n[traded[0]], state.n[traded[1]]);
     for (int axis = 0; axis < Process::kMaxCounters; ++axis) {
       state.n[axis] = step[axis] + (restarts(axis) ? 0 : state.n[axis]);
     }
@@ -120,5 +123,9 @@ inline bool advance(Counts& n, const Counts& sizes, int counters) {
   }
   return false;
 }
+
+/// Visits the least state of each slot that a move can lead to from the slot of `from`.
+void for_each_landing(const Counts& thresholds, int counters, const State& from, const Move& move,
+                      const std::function<void(const State&)>& visit);
 
 }  // namespace qtqbd

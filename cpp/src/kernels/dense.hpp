@@ -40,6 +40,9 @@ void gemm(double alpha, const View& a, const View& b, double beta, MatrixRef c);
 Matrix mul(const View& a, const View& b);
 inline Matrix mul(const View& a, const View& b, const View& c) { return mul(mul(a, b), c); }
 
+/// For an exponent of 0 or more.
+Matrix matrix_power(Matrix a, Index exponent);
+
 /// a x.
 Vector apply(const View& a, const Vector& x);
 /// The row vector x a.

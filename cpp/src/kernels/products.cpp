@@ -231,4 +231,10 @@ Matrix resized(const Matrix& a, Index rows, Index cols) {
   return out;
 }
 
+Matrix matrix_power(Matrix a, Index exponent) {
+  if (exponent == 0) return identity(a.rows());
+  for (; exponent % 2 == 0; exponent /= 2) a = mul(a, a);
+  return exponent == 1 ? a : mul(a, matrix_power(mul(a, a), exponent / 2));
+}
+
 }  // namespace qtqbd

@@ -106,7 +106,8 @@ Solution solve(const Model& model, const Options& options) {
   JointDistribution pi =
       std::visit([&](const auto& chain) { return JointDistribution(qtqbd::solve(chain, options)); },
                  model.chain);
-  return {model.accounting.measure(pi), std::move(pi), model.accounting.jobs};
+  return {model.accounting.measure(pi), std::move(pi), model.accounting.jobs,
+          model.accounting.times};
 }
 
 }  // namespace qtqbd::models

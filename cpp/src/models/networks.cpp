@@ -66,15 +66,16 @@ class Network {
   void route(const Changes& ends, int i, const Counts& n, const Phases& phases,
              Events& events) const {
     if (ends.empty()) return;
-    events.add(left(ends.times(plan_.leaving[i]), i, n, phases), Accounting::kServed);
+    events.add(left(ends.times(plan_.leaving[i]).leaving(i, -1), i, n, phases),
+               Accounting::kServed);
     for (int j = 0; j < d_; ++j) {
       const Changes going = ends.times(plan_.routing(i, j));
       const Index there = n[j] - (i == j ? 1 : 0);
       if (going.empty()) continue;
       if (!is_full(j, there)) {
-        events.add(entered(left(going, i, n, phases), j, there));
+        events.add(entered(left(going.leaving(i, j), i, n, phases), j, there));
       } else if (plan_.full == WhenFull::kLose) {
-        events.add(left(going, i, n, phases), Accounting::kLostInside);
+        events.add(left(going.leaving(i, -1), i, n, phases), Accounting::kLostInside);
       } else if (plan_.full == WhenFull::kHold) {
         events.add(going.set(held_[i], held(phases, i) + 1));
       } else {
@@ -129,6 +130,7 @@ Model network_model(const NetworkPlan& plan) {
   const auto d = static_cast<int>(plan.arrival.size());
   Blueprint blueprint;
   blueprint.events = Network(plan, blueprint.places);
+  blueprint.times = [&](const Explored& model) { return network_times(plan, model); };
   blueprint.utilizations = d;
   Accounting& accounting = blueprint.accounting;
   for (int i = 0; i < d; ++i) {

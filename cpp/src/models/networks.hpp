@@ -1,7 +1,7 @@
 // The chain of any network of stations.
 #pragma once
 
-#include "qtqbd/models/catalogue.hpp"
+#include "models/builder.hpp"
 
 namespace qtqbd::models {
 
@@ -19,6 +19,7 @@ struct NetworkPlan {
 };
 
 Model network_model(const NetworkPlan& plan);
+Times network_times(const NetworkPlan& plan, const Explored& model);
 
 void require_room(const Capacity& capacity, Index servers);
 

@@ -1,8 +1,8 @@
 // Servers side by side: fork-join, the shortest queue, and the clocked switch.
 #include <numeric>
 
-#include "models/builder.hpp"
 #include "models/parameters.hpp"
+#include "models/tagged.hpp"
 
 namespace qtqbd::models {
 namespace {
@@ -36,17 +36,14 @@ struct SideBySide {
 // The queues by their lengths. Where the servers differ, the phases say which is in each position.
 struct ShortestQueue {
   void operator()(const Counts& gaps, const Phases& phases, Events& events) const {
-    const auto server = [&](int position) {
-      return order < 0 ? position : phases[order + position];
-    };
+    const auto server = [&](int position) { return server_at(phases, position); };
     // Equal queues change places, so that the one that changes is at the end of their run.
     const auto moved = [&](const Changes& changes, int from, int to, Index by) {
       Changes after = changes.step(to, by);
       if (to + 1 < d) after = after.step(to + 1, -by);
       return order < 0 ? after : after.set(order + from, server(to)).set(order + to, server(from));
     };
-    int last = 0;
-    while (last + 1 < d && gaps[last + 1] == 0) ++last;
+    const int last = last_shortest(gaps);
     const Changes arrivals = source.arrivals(phases, events).times(1.0 / (last + 1));
     Index length = 0;
     for (int position = 0, first = 0; position < d; ++position) {
@@ -62,6 +59,28 @@ struct ShortestQueue {
       for (int k = 0; k < d; ++k)
         events.usage[Accounting::kBusy + k] += order < 0 ? 1.0 / d : k == server(position) ? 1 : 0;
     }
+  }
+
+  // Once in its queue, a job has only that server to wait for.
+  std::vector<Line::Join> joins(const Counts& gaps, const Phases& phases) const {
+    Events unused;
+    const int ties = last_shortest(gaps) + 1;
+    const double rate = source.arrivals(phases, unused).rate() / ties;
+    std::vector<Line::Join> found;
+    for (int position = 0; position < ties; ++position) {
+      const int server = order < 0 ? 0 : server_at(phases, position);
+      found.push_back({0, rate, pools[server].running(phases), server});
+    }
+    return found;
+  }
+
+  int server_at(const Phases& phases, int position) const {
+    return order < 0 ? position : phases[order + position];
+  }
+  int last_shortest(const Counts& gaps) const {
+    int last = 0;
+    while (last + 1 < d && gaps[last + 1] == 0) ++last;
+    return last;
   }
 
   int d;
@@ -89,6 +108,19 @@ Model fork_join(const MAP& arrival, const std::vector<PH>& service, std::optiona
   for (const Pool& pool : parts.pools) blueprint.thresholds.push_back(pool.has_phases() ? 2 : 1);
   blueprint.accounting.axes = numbered_names("tasks at server", parts.d);
   blueprint.accounting.jobs.largest = true;
+  blueprint.times = [d = parts.d](const Explored& model) {
+    return tagged_times(0, [=](Stay stay, int /*queue*/) {
+      if (stay == Stay::kWaiting) {
+        throw InvalidModelError(
+            "the tasks of a job wait side by side, so it has no one waiting time; it has a "
+            "sojourn_time, "
+            "and mmc has the wait of one task");
+      }
+      std::vector<int> all(d);
+      std::iota(all.begin(), all.end(), 0);
+      return last_in_queue(model, {0, {0}, all, all, 1, {}}, stay);
+    });
+  };
   return blueprint.build();
 }
 
@@ -109,7 +141,15 @@ Model shortest_queue(const MAP& arrival, const std::vector<PH>& service,
     return all;
   });
   if (!alike) std::iota(blueprint.places.start.begin() + order, blueprint.places.start.end(), 0);
-  blueprint.events = ShortestQueue{d, parts.source[0], parts.pools, order};
+  const ShortestQueue queues{d, parts.source[0], parts.pools, order};
+  blueprint.events = queues;
+  blueprint.times = [&](const Explored& model) {
+    const auto joins = [queues, reached = model.reached](const State& state) {
+      const bool occurs = state.mode < count(reached->modes) && reached->occurs(state);
+      return occurs ? queues.joins(state.n, reached->modes[state.mode]) : std::vector<Line::Join>();
+    };
+    return times_in_line({parts.times, 1, 0, blueprint.thresholds, false, joins});
+  };
   blueprint.thresholds.assign(d, has_phases ? 2 : 1);
   Accounting& accounting = blueprint.accounting;
   accounting.axes = numbered_names("gap", d - 1);
@@ -153,6 +193,12 @@ Model packet_switch(const std::vector<double>& arrival, const std::vector<double
   accounting.usage = Vector::Zero(Accounting::kBusy + 2);
   accounting.usage.bottomRows(2) << a[0] * r[0] + a[1] * r[1],
       a[0] * (1 - r[0]) + a[1] * (1 - r[1]);
+  accounting.times = tagged_times(2, [=](Stay stay, int output) {
+    const auto sent = [&](int k) { return a[k] * (output == 0 ? r[k] : 1 - r[k]); };
+    return in_slots(
+        Eigen::Vector3d(0, sent(0) * (1 - sent(1)) + sent(1) * (1 - sent(0)), sent(0) * sent(1)), 1,
+        output, stay);
+  });
   return {Walk(slot(1, 1), slot(1, 0), slot(0, 1), slot(0, 0), Time::kDiscrete),
           std::move(accounting),
           {},

@@ -1,15 +1,28 @@
 // Queues that share their service: coupled processors, priority classes and polling.
-#include "models/builder.hpp"
 #include "models/parameters.hpp"
+#include "models/tagged.hpp"
 
 namespace qtqbd::models {
 namespace {
 
+// With priorities, the lower classes matter only through the job that is in service.
+Times times_by_queue(const Explored& model, int d, bool ranked) {
+  return tagged_times(d, [=](Stay stay, int queue) {
+    LastInQueue job{queue, {queue}, {}, {queue}, 1, {}};
+    for (int k = 0; k < d; ++k) (ranked && k > queue ? job.silenced : job.kept).push_back(k);
+    return last_in_queue(model, job, stay);
+  });
+}
+
 // A stream of arrivals and a service time for each queue.
 struct Queues {
-  Queues(const std::vector<MAP>& arrival, const std::vector<PH>& service, int queues,
-         const std::string& name, Blueprint& blueprint)
+  Queues(const std::vector<MAP>& arrival, const std::vector<PH>& service, int queues, bool ranked,
+         Blueprint& blueprint)
       : d(queues) {
+    const std::string name = ranked ? "class" : "queue";
+    blueprint.times = [queues, ranked](const Explored& model) {
+      return times_by_queue(model, queues, ranked);
+    };
     const std::vector<MAP> streams = rates_for_each(arrival, d, "arrival", arrivals);
     times = rates_for_each(service, d, "service", services);
     require_finite_total({{"arrival", arrivals}, {"service", services}});
@@ -97,7 +110,7 @@ Model coupled_processors(const std::vector<MAP>& arrival, const std::vector<PH>&
                              {"alone", std::max<Index>(1, count(alone))}});
   if (!alone.empty() && d != 2) throw InvalidModelError("alone is for two queues");
   Blueprint blueprint;
-  Queues queues(arrival, service, d, "queue", blueprint);
+  Queues queues(arrival, service, d, false, blueprint);
   const std::vector<double> given = for_each_queue(alone, d, "alone", checked_rate);
   if (!given.empty())
     require_finite_total({{"arrival", queues.arrivals}, {"alone", std::max(given[0], given[1])}});
@@ -128,7 +141,7 @@ Model coupled_processors(const std::vector<MAP>& arrival, const std::vector<PH>&
 Model preemptive_priority(const std::vector<MAP>& arrival, const std::vector<PH>& service) {
   const int d = queue_count({{"arrival", count(arrival)}, {"service", count(service)}});
   Blueprint blueprint;
-  const Queues queues(arrival, service, d, "class", blueprint);
+  const Queues queues(arrival, service, d, true, blueprint);
   blueprint.accounting.waits = true;
   return at_speeds(queues, blueprint, [d](int k, const Counts& n) {
     return first_with_a_job(n, 0, d) == k ? 1.0 : 0.0;
@@ -138,7 +151,7 @@ Model preemptive_priority(const std::vector<MAP>& arrival, const std::vector<PH>
 Model nonpreemptive_priority(const std::vector<MAP>& arrival, const std::vector<PH>& service) {
   const int d = queue_count({{"arrival", count(arrival)}, {"service", count(service)}});
   Blueprint blueprint;
-  const Queues queues(arrival, service, d, "class", blueprint);
+  const Queues queues(arrival, service, d, true, blueprint);
   return one_at_a_time(queues, blueprint, "class", [d](int /*served*/, const Counts& left) {
     return first_with_a_job(left, 0, d);
   });
@@ -151,7 +164,7 @@ Model polling(const std::vector<MAP>& arrival, const std::vector<PH>& service,
                              {"switchover", std::max<Index>(1, count(switchover))}});
   const bool exhaustive = discipline == Discipline::kExhaustive;
   Blueprint blueprint;
-  const Queues queues(arrival, service, d, "queue", blueprint);
+  const Queues queues(arrival, service, d, false, blueprint);
   if (switchover.empty()) {
     return one_at_a_time(queues, blueprint, "queue", [=](int served, const Counts& left) {
       return first_with_a_job(left, served + (exhaustive ? 0 : 1), d);

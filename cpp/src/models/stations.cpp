@@ -4,6 +4,7 @@
 #include "models/builder.hpp"
 #include "models/networks.hpp"
 #include "models/parameters.hpp"
+#include "models/tagged.hpp"
 #include "qt/chop.hpp"
 
 namespace qtqbd::models {
@@ -79,7 +80,33 @@ Model birth_and_death(double arrival, double service, Index servers, double aban
   accounting.loses = capacity.has_value();
   accounting.abandons = abandonment > 0;
   if (!capacity) accounting.impatience = abandonment;
+  const auto joins = [=](const State& state) -> std::vector<Line::Join> {
+    return {{-std::min(state.n[0], servers - 1), state.n[0] == capacity ? 0 : arrival, {}}};
+  };
+  accounting.times = times_in_line({{service}, servers, abandonment, {top}, true, joins});
   return {std::move(chain), std::move(accounting), {}, {}};
+}
+
+// A job is at place p of its batch at the rate of all batches that are that large.
+Times batch_times(const std::vector<Matrix>& d, const PH& service) {
+  Matrix larger = Matrix::Zero(d[0].rows(), count(d) + 1);
+  for (Index k = count(d) - 1; k > 0; --k) larger.col(k) = larger.col(k + 1) + row_sums(d[k]);
+  const auto joins = [larger, service](const State& state) {
+    const bool empty = state.n[0] == 0;
+    const Index arrival = empty ? state.mode : state.mode / service.order();
+    std::vector<Line::Join> found;
+    for (Index phase = 0; phase < service.order() && arrival < larger.rows(); ++phase) {
+      const double share = empty                                   ? service.alpha()[phase]
+                           : phase == state.mode % service.order() ? 1
+                                                                   : 0;
+      Phases running(service.order());
+      running[phase] = 1;
+      for (Index place = 1; place < larger.cols() && share > 0; ++place)
+        found.push_back({place - 1, share * larger(arrival, place), running});
+    }
+    return found;
+  };
+  return times_in_line({{service}, 1, 0, {1}, true, joins});
 }
 
 // The queue with one server and d[k] the rates for a batch of k.
@@ -105,6 +132,7 @@ std::pair<Mg1, Accounting> batch_queue(const std::vector<Matrix>& d, double offe
   }
   chain.blocks[1] += kronecker(arrival_kept, service.t());
   accounting.usage.row(Accounting::kBusy).tail(phases).setOnes();
+  accounting.times = batch_times(d, service);
   return {std::move(chain), std::move(accounting)};
 }
 
@@ -115,6 +143,50 @@ Blueprint single_counter(const MAP& arrival, const char* axis) {
   blueprint.accounting.offered = arrival.rate();
   blueprint.accounting.waits = true;
   return blueprint;
+}
+
+// The counter is the other jobs in the orbit. After the phases of the model come a 1 once the job
+// is served, and then the phases of its own service.
+Tagging in_orbit(const Explored& model, const PH& service, double retry, int busy_place,
+                 int servers, Stay stay) {
+  PhasePlaces places;
+  places.add(static_cast<int>(model.reached->modes[0].size()), {});
+  const int stage = places.add(1, {});
+  const Pool own(service, places, "");
+  const auto served = [=](double rate) {
+    Changes begins;
+    begins.push_back({{}, places.start, rate});
+    return own.begun(begins.set(stage, 1));
+  };
+  Tagging tagging;
+  tagging.axes = {0};
+  tagging.seen_thresholds = tagging.thresholds = {1};
+  tagging.unsettled = true;
+  tagging.entering = [=](const State& state) {
+    Events found;
+    for (Change& change : model.events_in(state).changes) {
+      if (!change.arrives) continue;
+      change.phases.resize(places.start.size());
+      const bool waits = std::exchange(change.step[0], 0) > 0;
+      if (waits) found.changes.push_back(change);
+      if (!waits) found.add(served(change.rate));
+    }
+    return found.changes;
+  };
+  tagging.changes = [=](const Counts& n, const Phases& phases) {
+    Events events;
+    if (phases[stage] == 1) {
+      events.add(own.ends(phases, 1, events).ending());
+      return events.changes;
+    }
+    model.events(n, phases, events);
+    if (phases[busy_place] < servers) events.add(served(retry));
+    return events.changes;
+  };
+  tagging.over = [=](const Counts& /*n*/, const Phases& phases) {
+    return stay == Stay::kWaiting && phases[stage] == 1;
+  };
+  return tagging;
 }
 
 }  // namespace
@@ -165,6 +237,11 @@ Model retrial(const MAP& arrival, const PH& service, double retry, Index servers
   };
   blueprint.thresholds = {1};
   blueprint.unsettled = true;
+  blueprint.times = [&](const Explored& model) {
+    return tagged_times(0, [=](Stay stay, int /*queue*/) {
+      return in_orbit(model, service, retry, place, c, stay);
+    });
+  };
   std::vector<Phases> modes;
   Model model = blueprint.build(&modes);
   for (const Phases& phases : modes) model.accounting.jobs.in_mode.push_back(phases[place]);
@@ -203,6 +280,11 @@ Model breakdowns(const MAP& arrival, const PH& service, const PH& failure, const
     events.usage[Accounting::kBusy] = static_cast<double>(working) / c;
   };
   blueprint.thresholds = {pool.has_phases() ? 2 : servers};
+  blueprint.times = [servers](const Explored& model) {
+    return tagged_times(0, [=](Stay stay, int /*queue*/) {
+      return last_in_queue(model, {0, {0}, {0}, {0}, servers, {}}, stay);
+    });
+  };
   return blueprint.build();
 }
 
@@ -239,6 +321,8 @@ Model slotted_queue(const Vector& arrivals, Index servers, bool repair) {
   accounting.jobs.passing = batch;
   accounting.usage(Accounting::kBusy, 0) = load / static_cast<double>(servers);
   accounting.waits = false;
+  accounting.times =
+      tagged_times(0, [=](Stay stay, int /*queue*/) { return in_slots(batch, servers, 0, stay); });
   return {std::move(chain), std::move(accounting), {}, {}};
 }
 

@@ -190,6 +190,28 @@ Matrix CounterBasis::projection_of(const CounterBasis& other) const {
   return all;
 }
 
+Matrix CounterBasis::products_with(Index groups, const Vector& start, const Matrix& ratio) const {
+  const Index g = layout_.group;
+  const Index k = count(poles_);
+  const Matrix whole = realization(true)[0];
+  const Matrix step = whole.bottomRightCorner(k, k);
+  Vector values = whole.row(0).tail(k);  // of the v[j]
+  Matrix all = Matrix::Zero(groups * g + start.size(), g * k);
+  for (Index q = 0; q < groups; ++q) {
+    for (Index r = 0; r < g; ++r) all(q * g + r, Eigen::seqN(r, k, g)) = values;
+    values = apply_left(values, step);
+    if (q % 1024 == 1023) InterruptScope::check();
+  }
+  if (start.size() == 0) return all;
+  const Matrix once = ratio.transpose();
+  Matrix products = solve_stein(matrix_power(once, g), step, mul(start, transposed(values)));
+  for (Index r = 0; r < g; ++r) {
+    if (r > 0) products = mul(once, products);
+    for (Index j = 0; j < k; ++j) all.col(j * g + r).tail(start.size()) = products.col(j);
+  }
+  return all;
+}
+
 void CounterBasis::to_terms(ExtendedVector& x, Index inner) const {
   const Index run = layout_.group * inner;
   const auto mix = [&](Index j, const std::array<Extended, 4>& m) {

@@ -85,6 +85,11 @@ class CounterBasis {
   /// in its round and its decay rate.
   Matrix projection_of(const CounterBasis& other) const;
 
+  /// Products with the v[j], by node from plain() on. The first rows are for the single values of
+  /// so many groups from there. Each further row is for an entry of the sequence that comes after
+  /// those, which begins with `start` and is then multiplied by `ratio`.
+  Matrix products_with(Index groups, const Vector& start, const Matrix& ratio) const;
+
   /// Rewrites coefficients for the terms of sequence(). The entries of one node are `inner` in a
   /// row, and that repeats until `x` ends.
   void to_terms(ExtendedVector& x, Index inner) const;

@@ -8,6 +8,9 @@
 namespace qtqbd {
 namespace {
 
+// Building and ordering an entry of the sparse matrix takes as long as this many multiplications.
+constexpr double kAssemblyWork = 700;
+
 // y += x times a matrix along the axis whose neighbours lie `inner` apart.
 template <class Scalar>
 inline void add_along_loop(const SparseRows<Extended>& matrix, Index inner, Index total,
@@ -87,8 +90,13 @@ std::vector<int> mode_positions(const MoveTable& table) {
 
 }  // namespace
 
-ProjectedGenerator::ProjectedGenerator(const MoveTable& table, std::vector<CounterBasis> bases)
-    : table_(table), bases_(std::move(bases)), shifts_(bases_.size()), inflows_(table.modes()) {
+ProjectedGenerator::ProjectedGenerator(const MoveTable& table, std::vector<CounterBasis> bases,
+                                       Vector ending)
+    : table_(table),
+      bases_(std::move(bases)),
+      ending_(std::move(ending)),
+      shifts_(bases_.size()),
+      inflows_(table.modes()) {
   for (const CounterBasis& basis : bases_) nodes_ *= basis.size();
   std::map<std::tuple<Index, Counts, bool>, Inflow> by_step;
   const auto add = [&](Index slot, const Move& move, const Extended& rate) {
@@ -105,7 +113,7 @@ ProjectedGenerator::ProjectedGenerator(const MoveTable& table, std::vector<Count
   };
   for (Index slot = 0; slot < count(table.slots()); ++slot) {
     if (!table.live(table.state(slot))) continue;
-    Extended total;
+    Extended total = this->ending(slot);
     for (const Move& move : table.slots()[slot]) {
       add(slot, move, move.rate);
       total += move.rate;
@@ -159,6 +167,22 @@ double ProjectedGenerator::entries() const {
   return moves * std::pow(2, table_.counters());
 }
 
+double ProjectedGenerator::assembly_work() const {
+  return kAssemblyWork * entries() * std::pow(1.5, count(bases_));
+}
+
+// Nested dissection costs about six cubes of the smallest separator, for each time that the longest
+// side holds the second longest.
+double ProjectedGenerator::elimination_work() const {
+  std::vector<double> sides{1};
+  for (const CounterBasis& basis : bases_) {
+    sides.push_back(static_cast<double>(basis.size()) / static_cast<double>(basis.layout().group));
+  }
+  std::sort(sides.begin(), sides.end(), std::greater<>());
+  const auto unknowns = static_cast<double>(size());
+  return 6 * std::pow(unknowns / sides[0], 2) * unknowns / sides[1] + assembly_work();
+}
+
 // sums[axis] gathers the flows that have been shifted along all later axes, for as long as the
 // steps agree up to this one. Then they are shifted along it together.
 template <class Scalar>
@@ -193,8 +217,13 @@ template void ProjectedGenerator::add_inflow(Index, const Extended*, Extended*) 
 template <class Scalar>
 class ProjectedGenerator::Assembly {
  public:
-  explicit Assembly(const ProjectedGenerator& q)
-      : q_(q), d_(q.table_.counters()), numbers_(q.size(), kUnseen), places_(q.size(), -1) {}
+  explicit Assembly(const ProjectedGenerator& q, double moves = 1, double ending = 0)
+      : q_(q),
+        d_(q.table_.counters()),
+        moves_(moves),
+        ending_(ending),
+        numbers_(q.size(), kUnseen),
+        places_(q.size(), -1) {}
 
   void admit(Index unknown) {
     numbers_[unknown] = q_.table_.live(q_.state(unknown)) ? count(system_.unknowns) : kSink;
@@ -221,7 +250,8 @@ class ProjectedGenerator::Assembly {
     for (int& target : system_.rows.targets)
       target = target == kSink ? static_cast<int>(size) : target;
 
-    const std::vector<int> modes = open_ ? mode_positions(q_.table_) : std::vector<int>();
+    const bool all_modes = open_ || size > q_.nodes_;
+    const std::vector<int> modes = all_modes ? mode_positions(q_.table_) : std::vector<int>();
     system_.ones = Vector::Ones(size + 1);
     system_.positions.resize(2 * d_ + 1, size);
     for (Index k = 0; k < size; ++k) {
@@ -232,7 +262,7 @@ class ProjectedGenerator::Assembly {
         system_.positions(2 * axis, k) = static_cast<int>(place);
         system_.positions(2 * axis + 1, k) = static_cast<int>(remainder);
       }
-      system_.positions(2 * d_, k) = open_ ? modes[state.mode] : 0;
+      system_.positions(2 * d_, k) = all_modes ? modes[state.mode] : 0;
     }
     return std::move(system_);
   }
@@ -244,11 +274,16 @@ class ProjectedGenerator::Assembly {
   void add_row(Index unknown, SparseRows<Scalar>& rows) {
     const State from = q_.state(unknown);
     first_ = count(rows.targets);
-    rows.add(kSink, 0);
-    Scalar total = 0;
+    Scalar total = Scalar(moves_ * q_.ending(q_.table_.slot(from))) + ending_;
+    Scalar ended = total;
+    for (int axis = 0; axis < d_; ++axis)
+      ended *= static_cast<Scalar>(q_.bases_[axis].moment(0)[from.n[axis]]);
+    rows.add(kSink, ended);
     for (const Move& move : q_.table_[from]) {
-      spread(from, move, d_ - 1, move.mode, move.rate, rows);
-      total += move.rate;
+      State traded = from;
+      std::swap(traded.n[move.traded[0]], traded.n[move.traded[1]]);
+      spread(traded, move, d_ - 1, move.mode, moves_ * move.rate, rows);
+      total += moves_ * move.rate;
     }
     spread(from, {}, d_ - 1, from.mode, -total, rows);
     for (const Index target : touched_) places_[target] = -1;
@@ -287,6 +322,7 @@ class ProjectedGenerator::Assembly {
 
   const ProjectedGenerator& q_;
   Index d_;
+  double moves_, ending_;
   bool open_ = false;
   SparseSystem<Scalar> system_;
   std::vector<Index> numbers_;  // in the system
@@ -302,6 +338,16 @@ SparseSystem<Scalar> ProjectedGenerator::pinned_system(Index pin) const {
 
 template SparseSystem<double> ProjectedGenerator::pinned_system(Index) const;
 template SparseSystem<Extended> ProjectedGenerator::pinned_system(Index) const;
+
+template <class Scalar>
+SparseSystem<Scalar> ProjectedGenerator::whole_system(double moves, double ending) const {
+  Assembly<Scalar> assembly(*this, moves, ending);
+  for (Index unknown = 0; unknown < size(); ++unknown) assembly.admit(unknown);
+  return assembly.finish({});
+}
+
+template SparseSystem<double> ProjectedGenerator::whole_system(double, double) const;
+template SparseSystem<Extended> ProjectedGenerator::whole_system(double, double) const;
 
 SparseSystem<double> ProjectedGenerator::mode_system(Index mode) const {
   Assembly<double> assembly(*this);

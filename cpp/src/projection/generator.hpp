@@ -25,11 +25,13 @@ struct SparseSystem {
 
 class ProjectedGenerator {
  public:
-  /// The table must outlive it.
-  ProjectedGenerator(const MoveTable& table, std::vector<CounterBasis> bases);
+  /// The table must outlive it. If the chain can end, `ending` has that rate for each slot.
+  /// Counters that trade values must have equal bases.
+  ProjectedGenerator(const MoveTable& table, std::vector<CounterBasis> bases, Vector ending = {});
 
   const MoveTable& table() const { return table_; }
   const std::vector<CounterBasis>& bases() const { return bases_; }
+  double ending(Index slot) const { return ending_.size() > 0 ? ending_[slot] : 0; }
   Index nodes() const { return nodes_; }
   Index size() const { return nodes_ * table_.modes(); }
   /// Between an unknown and its node in each basis, written as a state. That state lies in the
@@ -40,8 +42,12 @@ class ProjectedGenerator {
   const Vector& ones() const { return ones_; }
   /// About as many entries as a matrix of all unknowns has.
   double entries() const;
+  /// Roughly the multiplications that it takes to build that matrix, and to eliminate it.
+  double assembly_work() const;
+  double elimination_work() const;
 
-  /// y += the part of x Q that belongs to one mode. Scalar is double or Extended.
+  /// y += the part of x Q that belongs to one mode. Scalar is double or Extended. It is not
+  /// for counters that trade values.
   template <class Scalar>
   void add_inflow(Index mode, const Scalar* x, Scalar* y) const;
   template <class Scalar>
@@ -53,6 +59,10 @@ class ProjectedGenerator {
   /// The live unknowns that can be reached from `pin`, which joins the sink. The last row is its.
   template <class Scalar>
   SparseSystem<Scalar> pinned_system(Index pin) const;
+  /// All live unknowns, for `moves` times Q less `ending` times the mass matrix. The pattern does
+  /// not depend on those two numbers.
+  template <class Scalar>
+  SparseSystem<Scalar> whole_system(double moves, double ending) const;
   /// The live unknowns of one mode.
   SparseSystem<double> mode_system(Index mode) const;
 
@@ -75,6 +85,7 @@ class ProjectedGenerator {
 
   const MoveTable& table_;
   std::vector<CounterBasis> bases_;
+  Vector ending_;
   Index nodes_ = 1;
   Vector ones_;
   std::vector<std::map<std::pair<Index, bool>, SparseRows<Extended>>> shifts_;

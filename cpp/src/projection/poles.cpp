@@ -99,6 +99,10 @@ std::vector<Pole> choose_poles(double decay, int round, const Shape& shape) {
   // The second test sequence makes n exact too, and with it the balance of the mean flows.
   poles.push_back({decay, 1});
   double pole = cover(weight);
+  if (shape.squares) {
+    poles.push_back({decay, 1});
+    pole = cover(weight);
+  }
   for (pole = shape.likely > 0 ? shape.likely / weight : pole; scale > 1 || count(poles) <= least;
        pole = cover(pole)) {
     poles.push_back({weight * pole, pole / weight});

@@ -18,6 +18,7 @@ struct Shape {
   bool bounded = false;   ///< it never rises past its threshold
   double likely = 0;      ///< a ratio below the decay rate that must be a pole, or 0
   double more_digits = 0;
+  bool squares = false;  ///< the balance of its square is to be exact too
 };
 
 /// The bases grow in this many rounds. The more counters, the smaller each step.

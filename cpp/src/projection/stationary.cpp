@@ -32,9 +32,6 @@ constexpr double kLargestFallback = 1e12;
 constexpr double kMarginFactor = 1.3;
 constexpr double kMarginSteps = 0.35;
 
-// Building and ordering an entry of the sparse matrix takes as long as this many multiplications.
-constexpr double kAssemblyWork = 700;
-
 // An iteration that needs more steps than this also leaves larger errors, and counts as dearer.
 constexpr double kUsualSteps = 60;
 
@@ -115,23 +112,6 @@ double refine(const ProjectedGenerator& q, const ProjectedSolver& solver, double
   return first;
 }
 
-JointDistribution distribution_of(const std::vector<CounterBasis>& bases, ExtendedVector x,
-                                  double scale) {
-  Index inner = 1;
-  for (const CounterBasis& basis : bases) {
-    basis.to_terms(x, inner);
-    inner *= basis.size();
-  }
-  Matrix core(bases[0].size(), count(x) / bases[0].size());
-  for (Index i = 0; i < core.size(); ++i) core(i) = scale * x[i].high;
-  // A single counter takes the coefficients in, so that its head may be long.
-  if (bases.size() == 1) return {{bases[0].sequence(core)}, identity(core.cols())};
-  std::vector<Sequence> factors;
-  factors.reserve(bases.size());
-  for (const CounterBasis& basis : bases) factors.push_back(basis.sequence());
-  return {std::move(factors), std::move(core)};
-}
-
 Vector slot_shares(const ProjectedGenerator& q, const ExtendedVector& x) {
   const MoveTable& table = q.table();
   std::vector<Matrix> masses;
@@ -146,19 +126,6 @@ Vector slot_shares(const ProjectedGenerator& q, const ExtendedVector& x) {
     order.push_back(table.counters() - axis);
   }
   return permute_axes(multiply_axes(leading_parts(x), masses), sizes, order);
-}
-
-// Nested dissection costs about six cubes of the smallest separator, for each time that the longest
-// side holds the second longest. Building a row spreads each move over its neighbours.
-double elimination_work(const ProjectedGenerator& q) {
-  std::vector<double> sides;
-  for (const CounterBasis& basis : q.bases()) {
-    sides.push_back(static_cast<double>(basis.size()) / static_cast<double>(basis.layout().group));
-  }
-  std::sort(sides.begin(), sides.end(), std::greater<>());
-  const auto size = static_cast<double>(q.size());
-  return 6 * std::pow(size / sides[0], 2) * size / sides[1] +
-         kAssemblyWork * q.entries() * std::pow(1.5, count(sides));
 }
 
 }  // namespace
@@ -283,11 +250,11 @@ std::optional<Approximation> StationarySolver::solve_many(const ProjectedGenerat
                                                           double goal, const Budget& budget,
                                                           ExtendedVector& x) {
   const auto left = [&] { return Budget{budget.work - spent_, budget.stored, budget.heartbeat}; };
-  const double direct = elimination_work(q);
+  const double direct = q.elimination_work();
   const double expected = IterationCost(q).of(steps_);
   const auto by_elimination = [&]() -> std::optional<Approximation> {
     if (direct > left().work) return {};
-    spent_ += kAssemblyWork * q.entries() * std::pow(1.5, count(layouts_));
+    spent_ += q.assembly_work();
     return eliminate(q, round, goal, left(), x);
   };
   const bool first = direct < expected * std::max(1.0, static_cast<double>(steps_) / kUsualSteps) ||

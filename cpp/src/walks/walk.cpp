@@ -79,7 +79,8 @@ MoveTable table_of(const Walk& walk) {
 Process to_process(const Walk& walk) { return Process(table_of(walk), walk.time()); }
 
 Process to_process(const Qbd<QT>& chain, const Options& options) {
-  return Process(table_of(make_ladder(chain, options.repair)));
+  const Ladder<QT> ladder = make_ladder(chain, options.repair);
+  return Process(table_of(ladder), ladder.discrete ? Time::kDiscrete : Time::kContinuous);
 }
 
 Qbd<QT> to_qbd(const Walk& walk) {

@@ -37,6 +37,10 @@ def _parser() -> argparse.ArgumentParser:
     solver.add_argument("--tol", type=float, help="relative accuracy of the means")
     solver.add_argument("--csv", nargs="?", const="-", metavar="FILE", help="print or write CSV")
     solver.add_argument("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
+    solver.add_argument("--p", dest="plot", help=argparse.SUPPRESS)  # is short for no other
+    solver.add_argument(
+        "--percentiles", metavar="LIST", help="of the times of jobs, such as 50,99.9, or none"
+    )
 
     each = parser.add_subparsers(metavar="COMMAND")
     solve = each.add_parser("solve", parents=[solver], help="the stationary distribution")

@@ -1,7 +1,9 @@
 """What each command does. Each returns its exit code."""
 
+import contextlib
 import dataclasses
 import re
+import warnings
 from argparse import Namespace
 from importlib import resources
 from pathlib import Path
@@ -11,17 +13,20 @@ import numpy as np
 
 from .. import sweeps
 from ..distribution import Solution
-from ..errors import InvalidModelError, LimitError, OptionWarning
+from ..errors import AccuracyWarning, Error, InvalidModelError, LimitError, OptionWarning
 from ..files.model import ModelFile, match_name
 from ..files.storage import save
 from ..files.text import atomic_write, parse_number
 from ..files.times import Time
+from ..models import QueueFigures
+from ..models.percentiles import checked_percents, job_times, percentiles_of
 from ..settings import warn
 from .output import (
     FAILED,
     UNSTABLE,
     picture_format,
     print_json,
+    print_percentiles,
     printable,
     write_csv,
     write_picture,
@@ -29,6 +34,11 @@ from .output import (
 
 _CSV_TAIL = 1e-12
 _CSV_ROWS = 1_000_000
+
+# Unless others are asked for, `solve` prints these for up to so many counters.
+_USUAL_PERCENTS = [50.0, 90.0, 95.0, 99.0]
+_USUAL_COUNTERS = 3
+_USUAL_WORK = 1e10
 
 
 def warn_of_unused(option: str, reason: str) -> None:
@@ -83,10 +93,40 @@ def _marginal_columns(pi: Solution) -> dict[str, Any]:
     return columns
 
 
+def _percents(arguments: Namespace) -> list[float]:
+    text = arguments.percentiles
+    if text is None or text.strip().lower() == "none":
+        return []
+    numbers = [parse_number(part) for part in text.split(",")]
+    if None in numbers:
+        raise InvalidModelError(f"--percentiles: {text!r} is neither a list like 50,99.9 nor none")
+    return checked_percents([x for x in numbers if x is not None])
+
+
+def _times(
+    pi: Solution, percents: list[float], arguments: Namespace
+) -> dict[str, dict[str, float]]:
+    """The percentiles of each time, with its error estimate."""
+    times = job_times(pi, tol=arguments.tol) if percents else {}
+    unasked = arguments.percentiles is None and arguments.csv != "-"
+    if unasked and isinstance(pi, QueueFigures) and len(pi.axes) <= _USUAL_COUNTERS:
+        with warnings.catch_warnings(), contextlib.suppress(Error):
+            warnings.simplefilter("ignore", AccuracyWarning)  # the estimates are shown
+            times = job_times(pi, max_work=_USUAL_WORK)
+    return {
+        name: percentiles_of(time, percents or _USUAL_PERCENTS)
+        | {"error_estimate": time.error_estimate}
+        for name, time in times.items()
+    }
+
+
 def solve(arguments: Namespace) -> int:
-    file = _read(arguments)
+    file, percents = _read(arguments), _percents(arguments)
+    if percents and arguments.csv == "-":
+        raise InvalidModelError("--percentiles and --csv would both print; give --csv a file")
     solution = file.build().solve(arguments.method.lower(), tol=arguments.tol)
     pi = getattr(solution, "by_depth", solution)
+    times = _times(pi, percents, arguments)
     if arguments.plot:
         from .. import plot
 
@@ -98,9 +138,11 @@ def solve(arguments: Namespace) -> int:
     if arguments.json:
         report = dataclasses.asdict(pi.report)
         del report["history"]
-        print_json({"model": file.kind} | solution.summary() | {"cov": pi.cov(), "report": report})
+        more = {"cov": pi.cov(), "report": report} | ({"percentiles": times} if times else {})
+        print_json({"model": file.kind} | solution.summary() | more)
     elif arguments.csv != "-":
         print(solution)
+        print_percentiles(times)
     return 0
 
 
@@ -168,9 +210,10 @@ def sweep(arguments: Namespace) -> int:
             changes[key] = _replaced(changes.get(key), index, point[name])
         return file.build(changes)
 
-    table = sweeps.sweep(model, grid, method=arguments.method.lower(), tol=arguments.tol)
+    method, percents = arguments.method.lower(), _percents(arguments)
+    table = sweeps.sweep(model, grid, percentiles=percents, method=method, tol=arguments.tol)
     if set(table["status"]) == {"failed"}:
-        model(**{name: values[0] for name, values in grid.items()}).solve(arguments.method.lower())
+        model(**{name: values[0] for name, values in grid.items()}).solve(method)
     if arguments.plot:
         from .. import plot
 

@@ -34,6 +34,23 @@ def print_json(value: Any) -> None:
     print(json.dumps(_strict(value), indent=2))
 
 
+def print_percentiles(times: dict[str, dict[str, float]]) -> None:
+    if not times:
+        return
+    rows = [
+        ["Percentiles", *(f"{p[1:]}%" for p in list(times["sojourn_time"])[:-1]), "error estimate"]
+    ]
+    for name, found in times.items():
+        *values, error = found.values()
+        digits = min(6, 2 - int(math.log10(max(error, 1e-9))))
+        rows.append(
+            ["  " + name.replace("_", " "), *(f"{t:.{digits}g}" for t in values), f"{error:.0e}"]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return "'" + value  # a spreadsheet would run it as a formula

@@ -5,7 +5,8 @@ JSON scalar or list, {"array": member}, {"dict": {name: node}}, or {"type": name
 node}}. The names in a state are part of the format. A distribution may have a "source": the
 transitions, thresholds and tol from which its far tail is solved again. That of a marginal is its
 distribution and the query that gave it. The joint marginal of some counters is only its "origin":
-the whole distribution, and the axes.
+the whole distribution, and the axes. That of a ready-made model has the call that made it as its
+"_recipe".
 """
 
 import json
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..distribution import Distribution, Marginal
+from ..duration import Duration
 from ..errors import InvalidModelError
 from ..joint import ProcessDistribution
 from ..models import (
@@ -37,6 +39,7 @@ VERSION = 1
 _WITH_STATE = (
     QT,
     Marginal,
+    Duration,
     Distribution,
     ProcessDistribution,
     QueueDistribution,

@@ -63,7 +63,14 @@ class _Accounted:
 
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Any:
         """The stationary distribution, with the figures of `QueueFigures`."""
-        return self._accounting.measure(super().solve(method, **settings))  # type: ignore[misc]
+        pi = self._accounting.measure(super().solve(method, **settings))  # type: ignore[misc]
+        if isinstance(self._accounting, Measuring):
+            vars(pi).update(_accounting=self._accounting.accounting, _recipe=self._recipe)
+        return pi
+
+    def _axes(self) -> tuple[str, ...]:
+        measuring = self._accounting
+        return tuple(measuring.accounting.axes) if isinstance(measuring, Measuring) else ()
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         return (self._recipe, ()) if self._recipe else super().__reduce_ex__(protocol)

@@ -1,19 +1,25 @@
 """Distributions with the figures that a queueing model adds."""
 
+import functools
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._convert import Array, as_array
+from .._convert import Array, as_array, as_integer
+from .._progress import options_with_bar
 from ..distribution import Distribution, Marginal, Solution
+from ..duration import Duration
 from ..errors import InvalidModelError
 from ..joint import ProcessDistribution
+from ..settings import Settings
+from ._recipes import as_data, rebuilt
 
 PROBABILITIES = ("waiting_probability", "loss_probability", "abandonment_probability")
+_NO_MODEL = "this solution was stored without its model; solve that again"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,6 +50,7 @@ class QueueFigures(Solution):
     abandonment_probability: float | None = field(default=None, kw_only=True)
     _admitted: float | None = field(default=None, kw_only=True)
     _job_count: tuple[Any, ...] | None = field(default=None, kw_only=True)
+    _recipe: Any = field(default=None, kw_only=True)
 
     @property
     def mean_sojourn_time(self) -> float:
@@ -57,8 +64,55 @@ class QueueFigures(Solution):
     def jobs(self) -> Marginal:
         """The distribution of the number of jobs in the system, which need not be `total`."""
         if self._job_count is None:
-            raise InvalidModelError("this solution was stored without its model; solve that again")
+            raise InvalidModelError(_NO_MODEL)
         return self._derived(_core.jobs(self._core, *self._job_count), "jobs")
+
+    def sojourn_time(self, queue: int | None = None, **settings: Unpack[Settings]) -> Duration:
+        """The time from a job's entry to its leaving. Each queue is served in order of arrival.
+
+        Jobs that abandon or are lost on the way count, and those that are turned away do not. The
+        jobs of a batch come in random order.
+
+        Parameters
+        ----------
+        queue
+            From 0: the class, queue or output of the job, or the station of a Jackson network at
+            which it enters. The default is a job of any kind.
+        **settings
+            ``tol``, ``max_iter``, ``callback``, ``max_memory`` and ``max_work``; see `Settings`.
+
+        Raises
+        ------
+        InvalidModelError
+            With the reason, if a job cannot be followed through this model.
+
+        Examples
+        --------
+        >>> from qtqbd import models
+        >>> round(models.tandem(1, (2, 3)).solve().sojourn_time().ppf(0.99), 6)
+        5.295808
+        """
+        return self._time(False, queue, settings)
+
+    def waiting_time(self, queue: int | None = None, **settings: Unpack[Settings]) -> Duration:
+        """The time until a job first gets a server, or gives up. See `sojourn_time`."""
+        return self._time(True, queue, settings)
+
+    def _time(self, waiting: bool, queue: int | None, settings: Settings) -> Duration:
+        if "_accounting" not in vars(self):
+            if self._recipe is None:
+                raise InvalidModelError(_NO_MODEL)
+            vars(self)["_accounting"] = rebuilt(self._recipe)._accounting.accounting
+        accounting: _core.Accounting = vars(self)["_accounting"]
+        chosen = None if queue is None else as_integer(queue, "queue")
+        with options_with_bar(settings) as options:
+            return Duration._wrap(accounting.time(self._core, waiting, chosen, options))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if isinstance(self._recipe, functools.partial):
+            state["_recipe"] = as_data(self._recipe)
+        return state
 
     def summary(self) -> dict[str, Any]:
         figures = list(super().summary().items())

@@ -35,6 +35,7 @@ struct Options {
   Limits limits;
   std::function<void(const Progress&)> callback;  ///< may throw to stop the solver
   std::optional<double> max_memory;               ///< in bytes, for the projection; unset means 4e9
+  std::optional<double> max_work;  ///< in multiplications, for following a chain in time
 };
 
 /// What a solver did.

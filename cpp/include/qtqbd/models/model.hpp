@@ -3,11 +3,13 @@
 //   const auto solution = qtqbd::models::solve(qtqbd::models::mmc(1.0, 1.0, 2));
 //   double time = solution.mean_sojourn_time();  // 4 / 3
 //   double crowded = solution.jobs().sf(10);
+//   double slowest = solution.sojourn_time().ppf(0.99);
 #pragma once
 
 #include <variant>
 
 #include "qtqbd/chains/skipping.hpp"
+#include "qtqbd/time/duration.hpp"
 #include "qtqbd/walks/walk.hpp"
 
 namespace qtqbd::models {
@@ -37,6 +39,11 @@ struct Figures {
   double mean_sojourn_time() const { return admitted > 0 ? mean_jobs / admitted : 0; }
 };
 
+/// From a job's entry to its leaving, or to when it first gets a server or gives up.
+enum class Stay : unsigned char { kSojourn, kWaiting };
+using Times = std::function<Duration(const JointDistribution& pi, Stay, std::optional<Index> queue,
+                                     const Options&)>;
+
 struct Accounting {
   /// The rows of `usage`: rates of jobs, and from kBusy on the utilizations.
   enum Row : unsigned char { kWaiting, kTurnedAway, kLostInside, kAbandoned, kServed, kBusy };
@@ -45,6 +52,7 @@ struct Accounting {
 
   std::vector<std::string> axes;  ///< what each counter counts
   JobCount jobs;
+  Times times;
   double offered = 0;             ///< arrivals in a unit of time
   std::vector<Index> thresholds;  ///< from which `usage` no longer changes
   Matrix usage;  ///< a column for each state up to them, with the mode fastest and n1 slowest
@@ -64,9 +72,18 @@ struct Model {
 struct Solution : Figures {
   JointDistribution pi;
   JobCount count;
+  Times times;
 
   /// The distribution of the number of jobs in the system.
   Marginal jobs() const { return count.distribution(pi); }
+  /// The times of the jobs that enter: at one queue, class, output or station of a Jackson network,
+  /// from 0, or else of all. Throws InvalidModelError, with the reason, if the model has none.
+  Duration sojourn_time(std::optional<Index> queue = {}, const Options& options = {}) const {
+    return times(pi, Stay::kSojourn, queue, options);
+  }
+  Duration waiting_time(std::optional<Index> queue = {}, const Options& options = {}) const {
+    return times(pi, Stay::kWaiting, queue, options);
+  }
 };
 
 Solution solve(const Model& model, const Options& options = {});

@@ -1,0 +1,48 @@
+#include "models/reach.hpp"
+
+#include "core/support.hpp"
+
+namespace qtqbd::models {
+namespace {
+
+constexpr Index kMostReached = 2000000;
+
+}  // namespace
+
+Index Reached::number(const Phases& phases) {
+  const auto [entry, fresh] = numbers.try_emplace(phases, count(modes));
+  if (fresh) modes.push_back(phases);
+  return entry->second;
+}
+
+void Reached::explore(const std::function<Changes(const Counts&, const Phases&)>& changes_in) {
+  Counts cut{};
+  std::copy(thresholds.begin(), thresholds.end(), cut.begin());
+  std::vector<std::pair<Counts, Index>> queue(slots.begin(), slots.end());
+  for (Index at = 0; at < count(queue); ++at) {
+    const Counts cell = queue[at].first;
+    for (const Change& change : changes_in(cell, Phases(modes[queue[at].second]))) {
+      if (!(change.rate > 0) || change.ends) continue;
+      for_each_landing(cut, static_cast<int>(thresholds.size()), {cell},
+                       change.as_move(number(change.phases)), [&](const State& next) {
+                         if (slots.emplace(next.n, next.mode).second)
+                           queue.emplace_back(next.n, next.mode);
+                       });
+    }
+    if (count(modes) > Process::kMaxModes || count(queue) > kMostReached) {
+      throw LimitError(text(
+          "the phases of the arrivals and the servers together are past the limit of ",
+          Process::kMaxModes, " modes or ", kMostReached, " states; use fewer phases or servers"));
+    }
+    InterruptScope::check();
+  }
+}
+
+bool Reached::occurs(const State& state) const {
+  Counts cell{};
+  for (Index axis = 0; axis < count(thresholds); ++axis)
+    cell[axis] = std::min(state.n[axis], thresholds[axis]);
+  return slots.empty() || slots.count({cell, state.mode}) > 0;
+}
+
+}  // namespace qtqbd::models

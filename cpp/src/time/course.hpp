@@ -1,0 +1,33 @@
+// A chain as it is followed in time. It may end, at a rate that depends on the slot.
+#pragma once
+
+#include "time/unrolled.hpp"
+
+namespace qtqbd {
+
+struct Course {
+  MoveTable table;
+  Time time = Time::kContinuous;
+  Vector ending;  ///< for each slot; empty if the chain goes on for ever
+  /// The slots from which it can no longer end. They have no moves.
+  std::vector<bool> trapped;
+
+  bool ends() const { return ending.size() > 0; }
+  bool has_traps() const {
+    return std::find(trapped.begin(), trapped.end(), true) != trapped.end();
+  }
+  bool is_trapped(Index slot) const { return !trapped.empty() && trapped[slot]; }
+};
+
+/// The same moves, with thresholds that are at least these.
+MoveTable with_thresholds(const MoveTable& table, Counts thresholds);
+
+/// Finds the slots that are trapped, and marks as dead those that a start with these probabilities
+/// of the slots never reaches.
+void prune(Course& course, const Vector& start);
+
+/// Whether no path from these states ends. Paths are followed to eight times the thresholds, and
+/// the answer is false if that is too far to search.
+bool never_ends(const Course& course, const std::vector<std::pair<State, double>>& start);
+
+}  // namespace qtqbd

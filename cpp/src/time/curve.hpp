@@ -1,0 +1,63 @@
+// The tail and the density of a time, as piecewise polynomials.
+//
+// A panel is cut into 256 equal steps, and has values at the 21 that lie nearest to Chebyshev's
+// points. In discrete time a panel of fewer than 256 slots has a value for each slot instead, and
+// the density at t is P(T = t + 1).
+#pragma once
+
+#include "qtqbd/time/duration.hpp"
+
+namespace qtqbd {
+
+/// A duration is first solved for tails down to this size.
+constexpr double kBulkTail = 1e-4;
+
+/// The tail and the density at one time.
+using CurvePoint = Eigen::Vector2d;
+
+class TimeCurve {
+ public:
+  TimeCurve(Duration::Curve stored, Time time);
+  const Duration::Curve& stored() const { return stored_; }
+  double end() const { return stored_.knots[stored_.knots.size() - 1]; }
+
+  /// For t >= 0, which in discrete time is whole.
+  CurvePoint at(double t) const;
+  /// What the density adds up to before t.
+  double before(double t) const;
+  /// The part of a moment of order 1 or more that comes from the tail after `from`, by panels.
+  double moment(int order, double from = 0) const;
+
+ private:
+  Index panel_of(double t) const;
+  CurvePoint in_panel(Index panel, double offset) const;
+  double summed(double length, const std::function<double(double)>& f) const;
+
+  Duration::Curve stored_;
+  bool discrete_;
+  double mean_ = 0;
+  std::vector<Index> columns_;  // where each panel's values begin
+  std::vector<double> sums_;    // of the density before each knot
+};
+
+class CurveBuilder {
+ public:
+  explicit CurveBuilder(Time time) : discrete_(time == Time::kDiscrete) {}
+
+  /// Goes on for this long, with as many panels as it takes. `at` takes the time from there. The
+  /// tolerance is relative for tails down to `level`.
+  void extend(double length, const std::function<CurvePoint(double)>& at, double tolerance,
+              double level);
+  /// From the last point, the tail falls at this rate to `never`.
+  Duration::Curve finish(double left, double rate, double never);
+
+ private:
+  void fit(double from, double length, int depth);
+
+  bool discrete_;
+  std::vector<double> knots_{0}, values_;
+  const std::function<CurvePoint(double)>* at_ = nullptr;
+  double tolerance_ = 0, level_ = 0, origin_ = 0;
+};
+
+}  // namespace qtqbd

@@ -1,0 +1,242 @@
+#include "qtqbd/time/evolution.hpp"
+
+#include <map>
+
+#include "chains/ladder.hpp"
+#include "chains/versions.hpp"
+#include "core/support.hpp"
+#include "core/unused_options.hpp"
+#include "counters/decay.hpp"
+#include "counters/description.hpp"
+#include "counters/stability.hpp"
+#include "kernels/dense.hpp"
+#include "routes/methods.hpp"
+#include "time/subject.hpp"
+#include "time/target.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Larger tables take longer to diagnose than their decay rates take to find on the way.
+constexpr Index kMostDiagnosedModes = 16;
+
+constexpr double kFirstDecay = 0.8;
+
+// Past the thresholds that hold all but this of a distribution, rates that never settle are frozen.
+constexpr double kUnseenTail = 1e-30;
+
+void check_times(const Vector& times, Time time) {
+  for (const double t : times) {
+    if (t == kInfinity) throw InvalidModelError("t is infinite; solve gives the limit");
+    if (!(t >= 0)) throw InvalidModelError(text("t is ", t, ", but a time must be 0 or more"));
+    if (time == Time::kDiscrete && t != std::floor(t)) {
+      throw InvalidModelError(
+          text("t is ", t, ", but the chain is in discrete time, which counts whole slots"));
+    }
+  }
+}
+
+std::vector<double> limiting_decay(const Subject& subject) try {
+  const MoveTable& table = *subject.first;
+  if (table.counters() > 2 || !subject.unsettled.empty() || table.modes() > kMostDiagnosedModes)
+    return {};
+  return exact_decay_rates(require_solvable(diagnose(table)).table).value_or(DecayRates());
+} catch (const Error&) {
+  return {};
+}
+
+Journey journey_of(const Subject& subject, const Start& start, const Options& options,
+                   const std::string& job) {
+  checked_method(options, {"auto"});
+  warn_of_unused(options, job,
+                 {Option::kTol, Option::kMaxIter, Option::kCallback, Option::kMaxMemory,
+                  Option::kMaxWork, subject.by_levels ? Option::kRepair : Option::kTol});
+  Journey journey{{},
+                  subject.first->thresholds(),
+                  subject.unsettled,
+                  subject.origin(start, "start"),
+                  limiting_decay(subject)};
+  // What never settles is followed all the way.
+  if (!subject.unsettled.empty() || !journey.decay.empty()) return journey;
+  const auto verdict =
+      remembered<bool>([table = subject.first](int /*only*/) -> std::optional<bool> {
+        try {
+          return stability_of(*table).stable;
+        } catch (const LimitError&) {
+          return false;
+        }
+      });
+  journey.recurrent = [verdict] { return *verdict(0); };
+  return journey;
+}
+
+std::vector<JointDistribution> transient_of(const Subject& subject, const Start& start,
+                                            const Vector& times, const Options& options) {
+  check_times(times, subject.time);
+  Journey journey = journey_of(subject, start, options, "a transient");
+  journey.course = [&](const Counts& thresholds) {
+    return Course{subject.table(thresholds), subject.time, {}, {}};
+  };
+  // No tail gets longer than the steps that there is time for.
+  const double last = times.size() > 0 ? times.maxCoeff() : 0;
+  for (int axis = 0; axis < count(journey.decay); ++axis) {
+    double squares = 0;
+    for (const Moves& moves : subject.first->slots()) {
+      double own = 0;
+      for (const Move& move : moves) own += move.rate * std::pow(move.change(axis), 2);
+      squares = std::max(squares, own);
+    }
+    journey.decay[axis] = std::min(journey.decay[axis], 1 - 1 / (1 + std::sqrt(squares * last)));
+  }
+  std::function<JointDistribution()> stationary;
+  if (subject.unsettled.empty()) stationary = [&] { return solve_table(*subject.first, {}, ""); };
+  return distributions_at(std::move(journey), times, options, stationary);
+}
+
+Duration passage_of(const Subject& subject, const Start& start, const Target& until,
+                    const Options& options) {
+  Journey journey = journey_of(subject, start, options, "a passage time");
+  // The chain may end long before it has spread as far as it does in the long run.
+  for (double& rate : journey.decay) rate = std::min(rate, kFirstDecay);
+  const MoveTable& shape = *subject.first;
+  Counts least{};
+  if (!until.state.empty()) {
+    least = subject.table_state(until.state, 0, "until").n;
+    for (int axis = 0; axis < shape.counters(); ++axis) ++least[axis];
+  }
+  const auto test = [&](State state) {
+    // What lies past the top is never reached, so it may as well look like the top.
+    if (state.n[0] >= subject.levels.value_or(state.n[0] + 1)) state.n[0] = *subject.levels - 1;
+    const std::optional<Start::Entry> own = subject.user_state(state);
+    return own && until.test(own->counters, own->mode);
+  };
+  const auto describe = [&](const State& state) {
+    const Description* description = subject.compared ? subject.compared->description() : nullptr;
+    return description != nullptr ? description->shape().describe(description->unsorted(state))
+                                  : shape.describe(state);
+  };
+  const TargetTable target(
+      shape.counters(), shape.modes(), least, test, describe,
+      shape.counters() == 2 && !subject.compared
+          ? ". It may also depend on n1 - n2 if the chain is a Process with compares=1"
+          : "");
+  journey.course = [table = subject.table, time = subject.time, target](const Counts& thresholds) {
+    return target.stopped(table(thresholds), time);
+  };
+  return duration_of(std::move(journey), options);
+}
+
+JointDistribution seen_in(const Subject& subject, const Start& pi, const StepWeight& weight,
+                          Moment moment) {
+  const Origin origin = subject.origin(pi, "pi");
+  const Unrolled given = origin.distribution(0);
+  Counts thresholds = subject.first->thresholds();
+  for (const int axis : subject.unsettled) {
+    const Marginal marginal(given.distribution().marginal(axis).probabilities());
+    thresholds[axis] = std::max(thresholds[axis],
+                                static_cast<Index>(std::min(marginal.isf(kUnseenTail), 1e15)) + 1);
+  }
+  MoveTable table = subject.table(thresholds);
+  std::map<std::pair<std::vector<Index>, Index>, double> weights;
+  for (Index slot = 0; slot < count(table.slots()); ++slot) {
+    const State state = table.state(slot);
+    Moves counted;
+    for (Move move : table[state]) {
+      const auto from = subject.user_state(state).value_or(Start::Entry());
+      auto to = subject.user_state(move.from(state)).value_or(from);
+      if (move.restart) throw InvalidModelError("blocks with a limit part have no fixed steps");
+      if (subject.by_levels) to = {{to.counters[0]}, to.counters[1]};
+      for (Index axis = 0; axis < count(to.counters); ++axis)
+        to.counters[axis] -= from.counters[axis];
+      const auto [entry, fresh] = weights.try_emplace({to.counters, to.mode});
+      if (fresh) entry->second = weight(to.counters, to.mode);
+      if (!(entry->second >= 0 && entry->second < kInfinity))
+        throw InvalidModelError(text("a step has the weight ", entry->second,
+                                     ", but that must be finite and not negative"));
+      move.rate *= entry->second;
+      if (move.rate > 0)
+        counted.push_back(moment == Moment::kAfter ? move : Move{{}, move.rate, state.mode});
+    }
+    table[state] = std::move(counted);
+  }
+  const auto seen = [origin, table, compared = subject.compared.has_value()](int version) {
+    Unrolled moved = origin.distribution(version).moved(table, table.modes());
+    const double rate = moved.mass();
+    if (!(rate > 0)) throw InvalidModelError("no step that counts ever happens");
+    moved.scale(1 / rate);
+    return compared ? JointDistribution::compared(moved.distribution()) : moved.distribution();
+  };
+  JointDistribution found = seen(0);
+  found.quality.error_estimate = origin.error + 8 * kEps;
+  found.quality.report.method = "weighting by the rates of steps";
+  if (pi.distribution && pi.distribution->versions()) {
+    Versions<JointDistribution> versions = pi.distribution->versions();
+    versions.get =
+        remembered<JointDistribution>([seen, known = versions](
+                                          int version) -> std::optional<JointDistribution> {
+          if (!known(version + 1)) return {};
+          return seen(version);
+        }).get;
+    found.link(std::move(versions));
+  }
+  return found;
+}
+
+Distribution by_level_and_phase(const JointDistribution& pi) {
+  Distribution levels(pi.factor(0).mapped(pi.core()), Sequence::finite(identity(pi.modes())));
+  levels.quality = pi.quality;
+  levels.quality.decay_rates = {pi.decay_rates()[0], 0};
+  levels.versions = derived<Distribution>(pi.versions(), &by_level_and_phase);
+  return levels;
+}
+
+}  // namespace
+
+Target::Target(std::vector<Index> counters, std::optional<Index> mode)
+    : test([counters, mode](const std::vector<Index>& n, Index own) {
+        return n == counters && own == mode.value_or(own);
+      }),
+      state(std::move(counters)) {}
+
+std::vector<JointDistribution> transient(const Process& process, const Start& start,
+                                         const Vector& times, const Options& options) {
+  std::vector<JointDistribution> all = transient_of(Subject(process), start, times, options);
+  for (JointDistribution& pi : all) {
+    if (process.compares() == 0) break;
+    const std::vector<double> rates = pi.decay_rates();
+    pi = JointDistribution::compared(pi);
+    pi.set_decay_rates(std::vector<double>(2, std::max(rates[0], rates[1])));
+  }
+  return all;
+}
+
+std::vector<Distribution> transient(const Qbd<Matrix>& chain, const Start& start,
+                                    const Vector& times, const Options& options) {
+  std::vector<Distribution> all;
+  for (const JointDistribution& pi :
+       transient_of(Subject(chain, options.repair), start, times, options))
+    all.push_back(by_level_and_phase(pi));
+  return all;
+}
+
+Duration passage_time(const Process& process, const Start& start, const Target& until,
+                      const Options& options) {
+  return passage_of(Subject(process), start, until, options);
+}
+
+Duration passage_time(const Qbd<Matrix>& chain, const Start& start, const Target& until,
+                      const Options& options) {
+  return passage_of(Subject(chain, options.repair), start, until, options);
+}
+
+JointDistribution seen_by(const Process& process, const Start& pi, const StepWeight& weight,
+                          Moment moment) {
+  return seen_in(Subject(process), pi, weight, moment);
+}
+
+Distribution seen_by(const Qbd<Matrix>& chain, const Start& pi, const StepWeight& weight,
+                     Moment moment, const Options& options) {
+  return by_level_and_phase(seen_in(Subject(chain, options.repair), pi, weight, moment));
+}
+
+}  // namespace qtqbd

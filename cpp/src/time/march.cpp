@@ -1,0 +1,261 @@
+#include "time/march.hpp"
+
+#include "core/support.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Without a `tol`, for up to two counters and for more.
+constexpr std::array<double, 2> kTimeAims{1e-9, 1e-8};
+constexpr std::array<double, 2> kTimeWork{1e12, 1.2e11};
+constexpr std::array<double, 2> kRoughestTime{1e-3, 0.2};
+constexpr double kTransientShare = 0.1;  // of the aim, since no tail magnifies its errors
+constexpr double kWorkWithTol = 1e13;
+constexpr double kTimeMemory = 4e9;
+
+// By the number of counters: the error that needs no warning without a `tol`, for a transient and
+// for a duration. That of the latter is largest far out, and a percentile has less than a tenth of
+// it.
+using ByCounters = std::array<double, Process::kMaxCounters + 1>;
+constexpr std::array<ByCounters, 2> kUsualTimeError{
+    {{0, 1e-7, 1e-7, 1e-6, 1e-4, 1e-3, 1e-2}, {0, 1e-7, 1e-7, 1e-3, 1e-3, 1e-2, 1e-2}}};
+
+constexpr double kFinestStretch = 5e-14;
+constexpr double kTimeRounding = 2e-14;
+constexpr Index kLongestTail = 4096;
+constexpr double kCheapLeap = 1.7;
+constexpr double kLeapNodes = 2000;
+constexpr double kLeastBump = 1e-4;
+
+// A bump that has come this far in a chain that drifts off is taken to go on at that speed.
+constexpr Index kEstablishedBump = 256;
+constexpr double kFarthestBump = 3e6;
+
+// Ends a run, after the layouts have changed or the numbers have blown up.
+struct Outgrown : std::exception {};
+struct BlownUp : std::exception {};
+
+}  // namespace
+
+Origin origin_from(const JointDistribution& pi,
+                   std::function<Unrolled(const JointDistribution&)> convert) {
+  const auto distribution = [pi, convert = std::move(convert)](int version) {
+    // The first two versions of a solution are no closer than itself.
+    for (; version > 0 && pi.versions(); --version) {
+      const std::shared_ptr<const JointDistribution> closer = pi.versions()(version + 1);
+      if (!closer) continue;
+      JointDistribution known = *closer;
+      known.set_decay_rates(pi.decay_rates());
+      return convert(known);
+    }
+    return convert(pi);
+  };
+  return {distribution, false, pi.quality.error_estimate, pi.versions().floor};
+}
+
+March::March(Journey journey, const Options& options, double horizon)
+    : journey_(std::move(journey)),
+      horizon_(horizon),
+      start_(std::make_shared<Unrolled>(journey_.origin.distribution(0))) {
+  const bool many = start_->counters() > 2;
+  aim_ =
+      std::max({options.tol.value_or(kTimeAims[many] * (many && horizon > 0 ? kTransientShare : 1)),
+                4 * kTimeRounding, journey_.origin.error / 10});
+  finest_ = aim_ / 2e3;
+  full_work_ = options.max_work.value_or(options.tol ? kWorkWithTol : kTimeWork[many]);
+  budget_ = {full_work_, options.max_memory.value_or(kTimeMemory) / 8};
+  // The watch sees only what lies beyond the head, so that ends at a frozen threshold.
+  for (const int axis : journey_.unsettled) journey_.thresholds[axis] += start_->axis(axis).head;
+  lay_out();
+  // With no tail, a round has only its tolerance to gain.
+  round_ = layouts_.are_bounded() ? (many ? 2 : 1) : many ? -1 : 0;
+}
+
+void March::lay_out() {
+  Course course = journey_.course(journey_.thresholds);
+  journey_.thresholds = course.table.thresholds();
+  if (course.ends()) {
+    const Vector masses = start_->slot_masses(course.table);
+    atom_ = journey_.origin.atom;
+    for (Index slot = 0; slot < masses.size(); ++slot)
+      atom_ += course.table.live(course.table.state(slot)) ? 0 : masses[slot];
+    prune(course, masses);
+  }
+  Layouts fresh(course, *start_, journey_.origin.listed, journey_.decay);
+  fresh.inherit(layouts_);
+  layouts_ = std::move(fresh);
+  course_ = std::make_shared<Course>(std::move(course));
+}
+
+void March::renew(int version) {
+  start_ = std::make_shared<Unrolled>(journey_.origin.distribution(version));
+  for (int axis = 0; axis < start_->counters(); ++axis) {
+    const Layout& layout = layouts_.all()[axis];
+    if (layout.shape.bounded && start_->axis(axis).size() > layout.plain()) lay_out();
+  }
+  budget_.work = full_work_ == kWorkWithTol ? kTimeWork[start_->counters() > 2] : full_work_;
+  last_work_ = 0;
+  finest_ = std::min(finest_, aim_ / 2e4);
+}
+
+double March::accuracy() const {
+  return std::clamp(round_accuracy(round_, start_->counters()), 1e-13, 2e-2);
+}
+
+double March::tolerance() const {
+  return std::clamp(layouts_.are_bounded() ? 0 : std::pow(accuracy(), 2) / 10,
+                    std::clamp(finest_, kFinestStretch, 1e-6), 1e-6);
+}
+
+void March::watch(const Reading& reading, double time, double first_mass) {
+  if (!reading.values.allFinite() || std::abs(reading[Reading::kMass]) > 2 * first_mass)
+    throw BlownUp();
+  const double alive = std::max(reading[Reading::kAlive], least_alive * first_mass);
+  for (const int axis : journey_.unsettled) {
+    if (!(reading(axis, Coordinates::kBeyond) > std::max(aim_ / 1e4, tolerance()) * alive))
+      continue;
+    journey_.thresholds[axis] +=
+        std::max<Index>(4, journey_.thresholds[axis] / (start_->counters() > 1 ? 2 : 1));
+    lay_out();
+    throw Outgrown();
+  }
+  const double error = first_mass * accuracy();
+  // Among many counters a longer head is dear, and one of a smooth start seldom needs it.
+  const bool affordable = start_->counters() <= 2 || journey_.origin.listed;
+  // What drifts off for good seldom needs to be followed closely, unless its place is asked for.
+  const std::optional<int> axis = layouts_.bump(reading, std::max(kLeastBump * alive, 20 * error));
+  if (axis && (!course_->ends() || stalled_ || (affordable && journey_.recurrent()))) {
+    const auto grown = static_cast<double>(layouts_.growth(*axis));
+    if (grown > kEstablishedBump && grown * horizon_ > kFarthestBump * time && time > 0 &&
+        !journey_.recurrent()) {
+      throw LimitError(text("the chain is unstable, and by the time ", horizon_, " n", *axis + 1,
+                            " has grown past the limit of ", kFarthestBump));
+    }
+    layouts_.hold_bump(reading, *axis);
+    throw Outgrown();
+  }
+  if (layouts_.widen(reading, error)) throw Outgrown();
+  for (int number = 0; number < start_->counters(); ++number) {
+    if (std::abs(reading(number, Coordinates::kBeyond)) > 1e3 * first_mass) throw BlownUp();
+  }
+}
+
+void March::run_once(const Run& run) {
+  const std::shared_ptr<const Course> course = course_;  // the watch may replace it
+  std::vector<CounterBasis> bases;
+  auto unknowns = static_cast<double>(course->table.modes());
+  const auto room = static_cast<double>(32 + Reading::kOfAxis * start_->counters());
+  report_.basis_size = 0;
+  for (const Layout& layout : layouts_.all()) {
+    if (room * unknowns * static_cast<double>(layout.head) > budget_.stored)
+      throw OverBudget("memory");
+    const Index size = bases.emplace_back(layout, round_).size();
+    if (!course->ends() && size - layout.plain() > kLongestTail)
+      throw OverBudget(text(kLongestTail, " vectors for a tail"));
+    unknowns *= static_cast<double>(size);
+    report_.basis_size = std::max(report_.basis_size, size);
+  }
+  if (room * unknowns > budget_.stored) throw OverBudget("memory");
+  budget_.work -= 2000 * unknowns;
+  Flow flow(*course, std::move(bases), round_, extended_);
+  Vector y = flow.projected(*start_);
+  const double mass = y.dot(flow.gauges().col(Reading::kMass));
+  Stepper stepper(flow, std::move(y), budget_,
+                  [&](const Reading& reading, double time) { watch(reading, time, mass); });
+  run(flow, stepper);
+  resolved_ = stepper.used_resolvent();
+  steps_ = flow.rate() * stepper.now();
+}
+
+bool March::next_round(const Run& run) {
+  if (1.5 * last_work_ > budget_.work) return false;
+  layouts_.begin_round();
+  ++round_;
+  // Where the heads are most of the work, the first round has found them, and small tails save
+  // little.
+  if (report_.iterations == 1 && start_->counters() <= 2 && layouts_.nodes(round_) > kLeapNodes) {
+    const double most = kCheapLeap * layouts_.nodes(round_);
+    while (accuracy() > aim_ / 10 && round_ < 4 && layouts_.nodes(round_ + 1) < most) ++round_;
+  }
+  while (round_ < round_limit(start_->counters())) {
+    const double before = budget_.work;
+    try {
+      run_once(run);
+      last_work_ = before - budget_.work;
+      return true;
+    } catch (const Outgrown&) {
+      continue;
+    } catch (const BlownUp&) {
+      layouts_.enlarge(journey_.unsettled);
+      ++round_;
+    } catch (const OverBudget& over) {
+      spent_ = over.what();
+      return false;
+    }
+  }
+  spent_ = "the largest basis";
+  return false;
+}
+
+std::string March::limit() const {
+  if (spent_ == "memory") return text(budget_.stored * 8e-9, " GB, which max_memory raises");
+  if (spent_.rfind("work", 0) != 0) return spent_;
+  return text(spent_, ": ", full_work_, " multiplications, which max_work raises");
+}
+
+// The rule is that of the stationary solver, in projection/projection.cpp.
+double March::settle(const Run& run, const std::function<double()>& change,
+                     const Options& options) {
+  double error = kInfinity;
+  double last = kInfinity;
+  const std::function<void()> heartbeat = [&] {
+    if (options.callback && full_work_ - budget_.work > 1e10)
+      options.callback({report_.iterations + 1, std::min(error, 1.0)});
+  };
+  budget_.heartbeat = &heartbeat;
+  const bool many = start_->counters() > 2;
+  for (int misses = 0, slow = 0; !(error <= aim_) && misses < 2;) {
+    if (report_.iterations == options.max_iter.value_or(-1)) {
+      throw ConvergenceError(
+          text("the projection did not settle in ", report_.iterations, " steps; raise max_iter"));
+    }
+    if (!next_round(run)) break;
+    const double before = std::exchange(last, report_.iterations > 0 ? change() : kInfinity);
+    error = before < kInfinity && last < before / 100 ? last / 10 : last;
+    record_step(options, report_, error < 1 ? error : 1);
+    // Many counters take small steps, of which one may gain nothing.
+    slow = round_ >= (many ? 4 : 3) && !(last < before / (many ? 2 : 20)) ? slow + 1 : 0;
+    if (slow < (many ? 2 : 1) || error <= aim_) continue;
+    stalled_ = true;
+    // An elimination can lose as many digits as the steps that it spans have.
+    if (resolved_ && !extended_ && error < std::min(1e-5, 10 * kEps * steps_)) {
+      extended_ = true;
+    } else if (slow > 1 || error > 1e-6) {
+      misses += error < 1e-9 ? 1 : 0;
+      layouts_.enlarge(journey_.unsettled);
+    }
+  }
+  budget_.heartbeat = nullptr;
+  if (!(error < std::max(kRoughestTime[many], aim_))) {
+    throw LimitError(text(error < kInfinity ? text("the answer still changes by ", error, " at")
+                                            : "the chain cannot be followed that far within",
+                          " the limit of ", limit()));
+  }
+  return error + kTimeRounding + journey_.origin.error;
+}
+
+Report March::report(double error, const Options& options) const {
+  Report report = report_;
+  report.method = resolved_ ? "rational Krylov" : "uniformization";
+  if (error > options.tol.value_or(kUsualTimeError[course_->ends()][start_->counters()])) {
+    const bool own = error > 2 * journey_.origin.error;
+    report.warnings.push_back(
+        text("the answer may be off by a fraction of ", error,
+             own ? "; it stopped at the limit of " +
+                       (extended_ && error < 1e-7 ? "double precision" : limit())
+                 : ", as the distribution that it starts from is"));
+  }
+  return report;
+}
+
+}  // namespace qtqbd

@@ -1,0 +1,68 @@
+// Following a journey in ever larger bases, until two agree.
+//
+// A run starts again whenever the distribution outgrows its layouts. Those grow by a factor, so all
+// the runs that are given up cost about as much as the last.
+#pragma once
+
+#include "time/journey.hpp"
+#include "time/layouts.hpp"
+#include "time/stepper.hpp"
+
+namespace qtqbd {
+
+class March {
+ public:
+  /// `horizon` is the last time, if there is one.
+  March(Journey journey, const Options& options, double horizon = 0);
+
+  const Course& course() const { return *course_; }
+  const Journey& journey() const { return journey_; }
+  const Unrolled& start() const { return *start_; }
+  /// The probability that the chain has ended at the start.
+  double atom() const { return atom_; }
+  /// The distance between the last two rounds, or 1.
+  double latest_change() const {
+    return report_.history.empty() ? 1 : report_.history.back().update;
+  }
+  double aim() const { return aim_; }
+  /// The relative error that a stretch may have in this round.
+  double tolerance() const;
+  /// The error that the basis of this round may leave in a probability.
+  double accuracy() const;
+
+  /// Where the probability of going on is below this share of the first, errors count as absolute.
+  double least_alive = 0;
+
+  using Run = std::function<void(const Flow&, Stepper&)>;
+  /// Runs in the next round. Returns false if that is past the budget or the rounds.
+  bool next_round(const Run& run);
+  /// Runs rounds until `change`, the distance between the last two, is within the aim or stops
+  /// falling. Returns the error, and throws if there is no answer.
+  double settle(const Run& run, const std::function<double()>& change, const Options& options);
+  /// The report so far, with a warning if the error is large.
+  Report report(double error, const Options& options) const;
+
+  /// For later rounds: a start with better tails, and a fresh budget.
+  void renew(int version);
+
+ private:
+  void lay_out();
+  void run_once(const Run& run);
+  void watch(const Reading& reading, double time, double first_mass);
+  std::string limit() const;
+
+  Journey journey_;
+  double horizon_;
+  std::shared_ptr<const Unrolled> start_;
+  std::shared_ptr<const Course> course_;
+  Layouts layouts_;
+  double atom_ = 0, aim_, finest_;
+  Budget budget_;
+  double full_work_, last_work_ = 0, steps_ = 0;
+  int round_ = -1;
+  bool extended_ = false, resolved_ = false, stalled_ = false;
+  std::string spent_ = "work";  // the limit that was met
+  Report report_;
+};
+
+}  // namespace qtqbd

@@ -1,0 +1,191 @@
+// The distribution of a chain at given times.
+#include <numeric>
+
+#include "chains/versions.hpp"
+#include "core/memory.hpp"
+#include "core/support.hpp"
+#include "kernels/dense.hpp"
+#include "time/march.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Rounds are compared at up to this many of the times.
+constexpr Index kComparedTimes = 16;
+
+// Means and variances below this have an absolute error.
+constexpr double kSmallMoment = 1e-3;
+
+constexpr double kLeastTransient = 1e-14;
+
+// For Limit. Stretches stay short for so many tries, so as not to pass the moment.
+constexpr double kNearLimit = 1e-3;
+constexpr double kFarBeyond = 16;
+constexpr double kRelaxations = 200;
+constexpr Index kDearUnknowns = 10000;
+constexpr int kLimitTries = 8;
+
+// In the moments, and in the probabilities of the modes and of states near the bulk and past the
+// heads.
+double snapshot_distance(const JointDistribution& coarse, const JointDistribution& fine) {
+  const Vector means = fine.mean();
+  const Matrix cov = fine.cov();
+  const Vector spreads = cov.diagonal().cwiseMax(kSmallMoment).cwiseSqrt();
+  std::vector<Vector> values;
+  for (int axis = 0; axis < fine.counters(); ++axis) {
+    const Index size = fine.counters() > 3 ? 3 : fine.counters() > 2 ? 9 : 20;
+    const auto head = static_cast<double>(fine.factor(axis).head_length());
+    Vector points(2 * size);
+    points << means[axis] +
+                  spreads[axis] * Eigen::ArrayXd::LinSpaced(size, -1.7, size > 3 ? 3.5 : 1.7),
+        head - 1 + Eigen::ArrayXd::LinSpaced(size, 0.5, std::log(8 + 6 * spreads[axis])).exp();
+    values.emplace_back(points.array().round().max(0.0));
+  }
+  // A variance is the difference of numbers as large as the square of the mean.
+  const Vector sizes = spreads.cwiseMax(1e-2 * means);
+  const Eigen::Vector4d parts(
+      max_abs((coarse.mean() - means).cwiseQuotient(means.cwiseMax(kSmallMoment))),
+      max_abs((coarse.cov() - cov).cwiseQuotient(mul(sizes, transposed(sizes)))),
+      max_abs(coarse.mode_pmf() - fine.mode_pmf()),
+      max_abs(coarse.grid(values) - fine.grid(values)));
+  return parts.allFinite() ? parts.maxCoeff() : kInfinity;
+}
+
+JointDistribution without_versions(JointDistribution pi) {
+  pi.link({});
+  return pi;
+}
+
+// Where a resolvent is dear, late times get the stationary distribution instead:
+// those that lie far beyond a time at which the chain was near it, and beyond its slowest rate.
+class Limit {
+ public:
+  // `solve` may be empty.
+  Limit(const MoveTable& table, std::function<JointDistribution()> solve)
+      : solve_(std::move(solve)) {
+    for (const Moves& moves : table.slots()) {
+      for (const Move& move : moves) slowest_ = std::min(slowest_, move.rate);
+    }
+  }
+
+  bool applies(const std::function<JointDistribution()>& state, double now, double t) {
+    if (t < kFarBeyond * now || !solve_) return false;
+    ++tries_;
+    try {
+      if (pi.empty()) pi.push_back(solve_());
+    } catch (const Error&) {
+      solve_ = {};
+      return false;
+    }
+    const std::vector<double> rates = pi[0].decay_rates();
+    const double gap = 1 - *std::max_element(rates.begin(), rates.end());
+    return t * slowest_ * gap * gap > kRelaxations &&
+           snapshot_distance(state(), without_versions(pi[0])) < kNearLimit;
+  }
+
+  bool may_apply() const { return solve_ && tries_ < kLimitTries; }
+  void begin_run() { tries_ = 0; }
+
+  std::vector<JointDistribution> pi;  // once it is known
+
+ private:
+  std::function<JointDistribution()> solve_;
+  double slowest_ = kInfinity;
+  int tries_ = 0;
+};
+
+struct Snapshots {
+  std::function<Unrolled(const Vector&)> unrolled;
+  Matrix states;  // a column for each time, but for those that are in the limit
+};
+
+Snapshots snapshots_of(const March& march, const Flow& flow, Stepper& stepper, const Vector& times,
+                       Limit& limit) {
+  require_memory(3 * static_cast<double>(flow.size() * times.size()), "so many times");
+  const double last = times[times.size() - 1];
+  if (last * flow.rate() > kMostSteps) {
+    throw LimitError(
+        text("t is past the limit of ", kMostSteps, " times the shortest stay in a state"));
+  }
+  const bool dear = (march.start().counters() > 2 || flow.size() > kDearUnknowns) &&
+                    march.course().time == Time::kContinuous;
+  Snapshots found{flow.unrolling(), Matrix(flow.size(), times.size())};
+  const auto state = [&] { return found.unrolled(stepper.coordinates()).distribution(); };
+  limit.begin_run();
+  Index done = 0;
+  while (done < times.size()) {
+    if (times[done] <= stepper.now()) {
+      found.states.col(done++) = stepper.coordinates();
+      continue;
+    }
+    if (dear && stepper.now() > 0 && limit.applies(state, stepper.now(), times[done])) break;
+    const double longest = dear && march.start().counters() > 2 &&
+                                   last > kFarBeyond * stepper.now() && limit.may_apply()
+                               ? stepper.now()
+                               : kInfinity;
+    const Stretch stretch =
+        stepper.next({times.tail(times.size() - done), longest}, march.tolerance());
+    const Index passed = stretch.states.cols() - 1;
+    found.states.middleCols(done, passed) = stretch.states.leftCols(passed);
+    done += passed;
+  }
+  found.states.conservativeResize(Eigen::NoChange, done);
+  return found;
+}
+
+}  // namespace
+
+std::vector<JointDistribution> distributions_at(
+    Journey journey, const Vector& times, const Options& options,
+    const std::function<JointDistribution()>& stationary) {
+  std::vector<double> distinct(times.begin(), times.end());
+  std::sort(distinct.begin(), distinct.end());
+  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+  const Vector sorted = Eigen::Map<Vector>(distinct.data(), count(distinct));
+  if (distinct.empty()) return {};
+  March march(std::move(journey), options, distinct.back());
+
+  Limit limit(march.course().table, stationary);
+  Snapshots last;
+  std::vector<JointDistribution> coarse, fine;
+  const auto run = [&](const Flow& flow, Stepper& stepper) {
+    if (!last.unrolled || last.states.cols() > 0)
+      last = snapshots_of(march, flow, stepper, sorted, limit);
+    coarse = std::exchange(fine, {});
+    for (const Index time : sample_indices(sorted.size(), kComparedTimes))
+      fine.push_back(time < last.states.cols() ? last.unrolled(last.states.col(time)).distribution()
+                                               : without_versions(limit.pi[0]));
+  };
+  const auto change = [&] {
+    double distance = 0;
+    for (Index k = 0; k < count(fine); ++k)
+      distance = std::max(distance, snapshot_distance(coarse[k], fine[k]));
+    return distance;
+  };
+  const double error = march.settle(run, change, options);
+  const Report report = march.report(error, options);
+  std::vector<double> rates(march.start().counters());
+  for (int axis = 0; axis < count(rates); ++axis) rates[axis] = march.start().axis(axis).decay;
+  std::vector<JointDistribution> all;
+  all.reserve(times.size());
+  for (const double t : times) {
+    const Index time = std::lower_bound(distinct.begin(), distinct.end(), t) - distinct.begin();
+    if (time >= last.states.cols()) {
+      all.push_back(limit.pi[0]);
+      all.back().quality.report.notes.emplace_back(
+          "the chain has reached its stationary distribution");
+      continue;
+    }
+    Unrolled state = last.unrolled(last.states.col(time));
+    const double mass = state.mass();
+    state.scale(1 / mass);
+    JointDistribution& pi = all.emplace_back(state.distribution());
+    pi.quality = {std::abs(mass - 1), std::max(error, std::abs(mass - 1)), {}, report};
+    pi.set_decay_rates(rates);
+    pi.limit_tails(std::max({kLeastTransient, error / 100, march.journey().origin.floor}));
+    InterruptScope::check();
+  }
+  return all;
+}
+
+}  // namespace qtqbd

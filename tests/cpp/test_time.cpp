@@ -1,0 +1,57 @@
+#include "check.hpp"
+
+namespace {
+
+using namespace qtqbd;
+
+Process single_server(double arrival) {
+  return {[arrival](const std::vector<Index>& n, Index /*mode*/) -> Transitions {
+            return {{{1}, 0, arrival}, {{-1}, 0, n[0] > 0 ? 2.0 : 0.0}};
+          },
+          {1},
+          1,
+          Time::kContinuous,
+          Homogeneity::kTrusted};
+}
+
+void clearing_a_backlog() {
+  const Duration time = passage_time(single_server(0.2), {9}, Target({0}));
+  check_near(time.mean(), 5, 1e-11, "the mean");
+  check_near(time.sf(time.isf(0.01)), 0.01, 1e-12, "the percentile");
+  check_throws<InvalidModelError>([] { passage_time(single_server(1), {-1}, Target({0})); },
+                                  "start");
+  const auto even = [](const std::vector<Index>& n, Index /*mode*/) { return n[0] % 2 == 0; };
+  check_throws<InvalidModelError>([&] { passage_time(single_server(1), {1}, even); }, "until");
+}
+
+void early_and_late() {
+  check_near(transient(single_server(1), {0}, 1e6).mean()[0], 1, 1e-11, "the limit");
+  Qbd<Matrix> arrivals;
+  arrivals.down = scalar(0);
+  arrivals.local = scalar(-2);
+  arrivals.up = scalar(2);
+  check_near(transient(arrivals, {0, 0}, 1.5).pmf(2, 0), 4.5 * std::exp(-3), 1e-9, "Poisson");
+  check_throws<InvalidModelError>([&] { transient(arrivals, {0, 0}, -1.0); }, "t is -1");
+}
+
+void times_of_a_job() {
+  const Process queue = single_server(1);
+  const auto arrives = [](const std::vector<Index>& step, Index /*mode*/) {
+    return step[0] > 0 ? 1.0 : 0.0;
+  };
+  check_near(seen_by(queue, solve(queue), arrives, Moment::kAfter).mean()[0], 2, 1e-12, "seen");
+  check_near(models::solve(models::mmc(1.0, 2.0)).waiting_time().sf(20), std::exp(-20) / 2, 1e-9,
+             "the wait");
+  Options rough;
+  rough.tol = 1e-2;
+  const auto looping = models::solve(models::jackson({0.2}, {{1.0}}, scalar(0.2)));
+  check_near(looping.sojourn_time({}, rough).mean(), looping.mean_sojourn_time(), 1e-3, "feedback");
+}
+
+}  // namespace
+
+Tests time_tests() {
+  return {{"clearing a backlog", clearing_a_backlog},
+          {"early and late", early_and_late},
+          {"times of a job", times_of_a_job}};
+}
