@@ -238,3 +238,11 @@ def test_storing(tmp_path):
         assert (copies[1].mean() == pi.mean()).all()
         with pytest.warns(AccuracyWarning):
             copies[1].pmf(60, 0)
+
+
+def test_a_target_that_only_the_top_level_leads_to():
+    """The second phase is entered from the top alone, at rate 1."""
+    down, up, levels = 2 * np.eye(2), np.eye(2), 100
+    chain = QBD(down, -3 * up, up, levels=levels, top_local=[[-3, 1], [0, -2]])
+    mean = chain.passage_time((0, 0), lambda n, phase: phase == 1).mean()
+    assert_allclose(mean, 2 * 2.0**levels, 1e-9)

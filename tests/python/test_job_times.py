@@ -57,6 +57,11 @@ def test_the_stays_in_a_tandem_are_independent(arrival, services):
     assert_tail(models.tandem(arrival, services).solve().sojourn_time(), exact)
 
 
+def test_a_wait_that_hardly_ever_happens():
+    pi = models.mmc(10, 1, 100).solve()
+    assert_allclose(pi.waiting_time().mean(), pi.waiting_probability / 90, 1e-9)
+
+
 def test_the_mean_response_of_fork_join():
     time = models.fork_join(0.97, 1).solve().sojourn_time()
     assert_allclose(time.mean(), (12 - 0.97) / (8 * 0.03), 1e-9)

@@ -198,7 +198,7 @@ Matrix CounterBasis::products_with(Index groups, const Vector& start, const Matr
   Vector values = whole.row(0).tail(k);  // of the v[j]
   Matrix all = Matrix::Zero(groups * g + start.size(), g * k);
   for (Index q = 0; q < groups; ++q) {
-    for (Index r = 0; r < g; ++r) all(q * g + r, Eigen::seqN(r, k, g)) = values;
+    for (Index node = 0; node < g * k; ++node) all(q * g + node % g, node) = values[node / g];
     values = apply_left(values, step);
     if (q % 1024 == 1023) InterruptScope::check();
   }

@@ -178,7 +178,8 @@ std::pair<Unrolled::Axis, Matrix> Coordinates::unrolling() const {
     }
   }
   const Sequence::Parts parts = tail_of(layout, round_, false).sequence().parts();
-  return {{layout.plain(), parts.start, parts.ratio, parts.resolvent}, std::move(map)};
+  return {Unrolled::Axis{layout.plain(), parts.start, parts.ratio, parts.resolvent},
+          std::move(map)};
 }
 
 }  // namespace qtqbd

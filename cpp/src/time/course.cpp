@@ -41,14 +41,26 @@ MoveTable with_thresholds(const MoveTable& table, Counts thresholds) {
   return raised;
 }
 
-void prune(Course& course, const Vector& start) {
+bool Course::goes_on() const {
+  for (Index slot = 0; slot < count(table.slots()); ++slot) {
+    if (table.live(table.state(slot)) && !is_trapped(slot)) return true;
+  }
+  return false;
+}
+
+void prune(Course& course, const Vector& start, const std::vector<int>& frozen) {
   MoveTable& table = course.table;
   const Index slots = count(table.slots());
   Neighbours onward(slots), backward(slots);
   std::vector<bool> can_end(slots);
+  bool has_target = false;
+  for (Index slot = 0; slot < slots; ++slot)
+    has_target = has_target || !table.live(table.state(slot));
   for (Index slot = 0; slot < slots; ++slot) {
     const State state = table.state(slot);
-    can_end[slot] = course.ending[slot] > 0;
+    const auto is_past = [&](int axis) { return state.n[axis] == table.threshold(axis); };
+    can_end[slot] = course.ending[slot] > 0 || (has_target && !table.slots()[slot].empty() &&
+                                                std::any_of(frozen.begin(), frozen.end(), is_past));
     for (const Move& move : table.slots()[slot]) {
       for_each_landing(table.thresholds(), table.counters(), state, move, [&](const State& next) {
         onward[slot].push_back(static_cast<int>(table.slot(next)));

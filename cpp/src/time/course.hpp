@@ -13,6 +13,8 @@ struct Course {
   std::vector<bool> trapped;
 
   bool ends() const { return ending.size() > 0; }
+  /// Whether any slot is live and not trapped.
+  bool goes_on() const;
   bool has_traps() const {
     return std::find(trapped.begin(), trapped.end(), true) != trapped.end();
   }
@@ -23,8 +25,9 @@ struct Course {
 MoveTable with_thresholds(const MoveTable& table, Counts thresholds);
 
 /// Finds the slots that are trapped, and marks as dead those that a start with these probabilities
-/// of the slots never reaches.
-void prune(Course& course, const Vector& start);
+/// of the slots never reaches. Nothing is known of what lies past the threshold of a counter that
+/// is `frozen`.
+void prune(Course& course, const Vector& start, const std::vector<int>& frozen);
 
 /// Whether no path from these states ends. Paths are followed to eight times the thresholds, and
 /// the answer is false if that is too far to search.

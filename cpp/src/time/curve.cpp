@@ -244,8 +244,7 @@ Duration::Curve CurveBuilder::finish(double left, double rate, double never) {
   const double fall = discrete_ ? -std::log1p(-std::min(rate, 1 - kEps)) : rate;
   const double length =
       std::max(std::exp2(std::floor(std::log2(kPanelFall / fall))), discrete_ ? 1.0 : 0.0);
-  for (; rate > 0 && left > std::max(kLeastTail, kEps * never) && length < 1e300;
-       left *= std::exp(-fall * length)) {
+  while (rate > 0 && left > std::max(kLeastTail, kEps * never) && length < 1e300) {
     extend(
         length,
         [&](double t) {
@@ -253,6 +252,7 @@ Duration::Curve CurveBuilder::finish(double left, double rate, double never) {
           return CurvePoint(never + tail, rate * tail);
         },
         1, 0);
+    left *= std::exp(-fall * length);
   }
   return {Eigen::Map<Vector>(knots_.data(), count(knots_)),
           Eigen::Map<Matrix>(values_.data(), 2, count(values_) / 2), never};

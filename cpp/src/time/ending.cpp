@@ -9,7 +9,7 @@ namespace {
 
 // The rounds for far tails aim at a relative error down to the first, and follow the chain to the
 // second. A tail counts as resolved where two rounds agree to the third.
-constexpr double kFarTail = 1e-10;
+constexpr double kCloseTail = 1e-10;
 constexpr double kLastTail = 1e-21;
 constexpr double kResolvedTail = 1e-4;
 constexpr int kFarRounds = 3;
@@ -160,16 +160,17 @@ std::optional<Duration> with_far_tails(March march, const Duration& bulk) try {
   const Time time = bulk.time();
   const bool many = march.start().counters() > 2;
   const double last = many ? 1e-15 : kLastTail;
-  march.least_alive = kFarTail;
+  march.least_alive = kCloseTail;
   std::vector<TimeCurve> curves{{bulk.parts().curves[0], time}};
   for (int version = 1; version <= kFarRounds; ++version) {
     march.renew(std::min(version, 2));
     if (!march.next_round([&](const Flow& flow, Stepper& stepper) {
-          curves.push_back(followed(march, flow, stepper, kFarTail, last).curve);
+          curves.push_back(followed(march, flow, stepper, kCloseTail, last).curve);
         })) {
       break;
     }
-    const double distance = tail_distance(curves[curves.size() - 2], curves.back(), time, kFarTail);
+    const double distance =
+        tail_distance(curves[curves.size() - 2], curves.back(), time, kCloseTail);
     if (version > 1 &&
         distance <= std::max(many ? march.aim() : 30 * march.aim(), bulk.error_estimate))
       break;
@@ -203,11 +204,10 @@ Duration duration_of(Journey journey, const Options& options) {
   March march(std::move(journey), options);
   const Course& first = march.course();
   const Time time = first.time;
-  if (first.ending.maxCoeff() == 0 ||
-      (march.journey().origin.listed && march.journey().unsettled.empty() &&
-       never_ends(first, march.start().listed()))) {
-    return without_a_solve(
-        march, first.has_traps() || first.ending.maxCoeff() > 0 ? 1 - march.atom() : 0, options);
+  if (!first.goes_on() || (march.journey().origin.listed && march.journey().unsettled.empty() &&
+                           never_ends(first, march.start().listed()))) {
+    return without_a_solve(march, first.has_traps() || first.goes_on() ? 1 - march.atom() : 0,
+                           options);
   }
   // A time that is seldom above 0 depends on the far tail of the start.
   if (march.atom() > 1 - kBulkTail) march.renew(1);

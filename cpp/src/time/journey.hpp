@@ -12,7 +12,6 @@ struct Origin {
   bool listed = false;  ///< it is some states, not a smooth distribution
   double error = 0;     ///< relative
   double floor = 0;     ///< smaller tails are not known
-  double atom = 0;      ///< the probability that is missing, since the chain has ended already
 };
 
 /// The origin that `convert` makes of a distribution and its versions.

@@ -26,6 +26,7 @@ constexpr Index kLongestTail = 4096;
 constexpr double kCheapLeap = 1.7;
 constexpr double kLeapNodes = 2000;
 constexpr double kLeastBump = 1e-4;
+constexpr double kForgettingSteps = 1e6;
 
 // A bump that has come this far in a chain that drifts off is taken to go on at that speed.
 constexpr Index kEstablishedBump = 256;
@@ -76,10 +77,10 @@ void March::lay_out() {
   journey_.thresholds = course.table.thresholds();
   if (course.ends()) {
     const Vector masses = start_->slot_masses(course.table);
-    atom_ = journey_.origin.atom;
+    atom_ = 0;
     for (Index slot = 0; slot < masses.size(); ++slot)
       atom_ += course.table.live(course.table.state(slot)) ? 0 : masses[slot];
-    prune(course, masses);
+    prune(course, masses, journey_.unsettled);
   }
   Layouts fresh(course, *start_, journey_.origin.listed, journey_.decay);
   fresh.inherit(layouts_);
@@ -107,12 +108,15 @@ double March::tolerance() const {
                     std::clamp(finest_, kFinestStretch, 1e-6), 1e-6);
 }
 
-void March::watch(const Reading& reading, double time, double first_mass) {
+void March::watch(const Reading& reading, double time, double steps, double first_mass) {
   if (!reading.values.allFinite() || std::abs(reading[Reading::kMass]) > 2 * first_mass)
     throw BlownUp();
   const double alive = std::max(reading[Reading::kAlive], least_alive * first_mass);
+  // The longer the time, the rarer the visits past a frozen threshold that can decide it.
+  const double visits =
+      std::clamp(steps / kForgettingSteps, 1.0, course_->ends() ? kMostSteps : 1e20);
   for (const int axis : journey_.unsettled) {
-    if (!(reading(axis, Coordinates::kBeyond) > std::max(aim_ / 1e4, tolerance()) * alive))
+    if (!(visits * reading(axis, Coordinates::kBeyond) > std::max(aim_ / 1e4, tolerance()) * alive))
       continue;
     journey_.thresholds[axis] +=
         std::max<Index>(4, journey_.thresholds[axis] / (start_->counters() > 1 ? 2 : 1));
@@ -160,8 +164,9 @@ void March::run_once(const Run& run) {
   Flow flow(*course, std::move(bases), round_, extended_);
   Vector y = flow.projected(*start_);
   const double mass = y.dot(flow.gauges().col(Reading::kMass));
-  Stepper stepper(flow, std::move(y), budget_,
-                  [&](const Reading& reading, double time) { watch(reading, time, mass); });
+  Stepper stepper(flow, std::move(y), budget_, [&](const Reading& reading, double time) {
+    watch(reading, time, flow.rate() * time, mass);
+  });
   run(flow, stepper);
   resolved_ = stepper.used_resolvent();
   steps_ = flow.rate() * stepper.now();

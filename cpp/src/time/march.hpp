@@ -48,7 +48,7 @@ class March {
  private:
   void lay_out();
   void run_once(const Run& run);
-  void watch(const Reading& reading, double time, double first_mass);
+  void watch(const Reading& reading, double time, double steps, double first_mass);
   std::string limit() const;
 
   Journey journey_;

@@ -14,6 +14,7 @@ namespace {
 
 constexpr double kStartSumSlack = 1e-9;
 constexpr double kStrayMass = 1e-13;
+constexpr Index kFirstLevels = 64;
 constexpr double kMostLevelRates = 2e7;
 
 // A distribution that is listed state by state leaves out this tail, and has at most so many.
@@ -69,7 +70,8 @@ std::vector<Start::Entry> entries_of(const JointDistribution& pi, const std::vec
     Marginal marginal = pi.marginal(axis);
     marginal.versions = {};
     const double size = marginal.isf(kUnlistedTail) + 1;
-    if (!((states *= size) < kMostListed)) {
+    states *= size;
+    if (!(states < kMostListed)) {
       throw LimitError(text(name,
                             " has another form than the solutions of this chain, and then its "
                             "likely states are limited to ",
@@ -119,7 +121,7 @@ Subject::Subject(const Qbd<Matrix>& chain, bool repair) : by_levels(true), level
     return Start::Entry{{n, state.mode}};
   };
   table = [ladder](const Counts& thresholds) { return level_table(*ladder, thresholds[0]); };
-  first = std::make_shared<MoveTable>(level_table(*ladder, ladder->levels ? 64 : 0));
+  first = std::make_shared<MoveTable>(level_table(*ladder, ladder->levels ? kFirstLevels : 0));
   if (ladder->levels) unsettled = {0};
   time = ladder->discrete ? Time::kDiscrete : Time::kContinuous;
 }

@@ -243,7 +243,7 @@ void Unrolled::unroll(int number, Index head) {
   axis.head = head;
 }
 
-void Unrolled::trim() {
+void Unrolled::trim(Index shortest) {
   for (int number = 0; number < counters(); ++number) {
     Axis& axis = axes_[number];
     std::vector<Index> all = sizes();
@@ -259,7 +259,7 @@ void Unrolled::trim() {
     const double least = kUnlikelyStart * peaks.maxCoeff();
     Index kept = axis.size();
     while (kept > 1 && peaks[kept - 1] <= least) --kept;
-    if (kept > axis.head) continue;
+    if (kept > axis.head || axis.head < shortest) continue;
     values_ = map_axis(values_, all, number, kept, Matrix());
     axis = {kept, {}, {}, {}};
   }
