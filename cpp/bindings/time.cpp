@@ -9,8 +9,9 @@ using StoredCurves = std::vector<std::tuple<Vector, Matrix, double>>;
 void bind_duration(py::module_& m) {
   using Points = const Vector&;
   py::class_<Duration>(m, "Duration")
-      .def(py::init([](double atom, const StoredCurves& curves, double floor, bool discrete) {
-        Duration::Parts parts{atom, {}, floor};
+      .def(py::init([](double atom, const StoredCurves& curves, double floor, const Vector& moments,
+                       bool discrete) {
+        Duration::Parts parts{atom, {}, floor, moments};
         for (const auto& [knots, values, never] : curves)
           parts.curves.push_back({knots, values, never});
         return Duration(parts, time_of(discrete));
@@ -22,7 +23,7 @@ void bind_duration(py::module_& m) {
             StoredCurves curves;
             for (const Duration::Curve& curve : parts.curves)
               curves.emplace_back(curve.knots, curve.values, curve.never);
-            return std::tuple(parts.atom, std::move(curves), parts.floor,
+            return std::tuple(parts.atom, std::move(curves), parts.floor, parts.moments,
                               time.time() == Time::kDiscrete);
           },
           Compute())
@@ -79,6 +80,10 @@ void bind_time(py::module_& m) {
         return Start(std::move(entries));
       }))
       .def(py::init<const JointDistribution&, Counters>())
+      .def(py::init([](const Marginal& counter, Counters images) {
+        return Start(JointDistribution({counter.probabilities()}, Matrix::Ones(1, 1)),
+                     std::move(images));
+      }))
       .def(py::init([](const Distribution& pi, Counters images) {
         return Start(JointDistribution(pi), std::move(images));
       }));

@@ -12,6 +12,8 @@ from ._convert import Array, as_array, as_integer, shaped
 from ._results import Result
 from .settings import Report, warn
 
+_PARTS = ("atom", "curves", "floor", "moments", "discrete")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Duration(Result):
@@ -107,11 +109,11 @@ class Duration(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         """What is stored has its far tail resolved already."""
-        parts = dict(zip(("atom", "curves", "floor", "discrete"), self._core.parts(), strict=True))
+        parts = dict(zip(_PARTS, self._core.parts(), strict=True))
         return parts | {"error_estimate": self.error_estimate, "report": self.report}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "curves" in state:
-            parts = [state.pop(name) for name in ("atom", "curves", "floor", "discrete")]
+            parts = [state.pop(name) for name in _PARTS]
             state["_core"] = _core.Duration(*parts)
         super().__setstate__(state)

@@ -10,7 +10,7 @@ from . import _core
 from ._convert import as_array, as_integer, as_real
 from ._modes import Labels, mode_number
 from ._progress import options_with_bar
-from .distribution import Solution
+from .distribution import Marginal, Solution
 from .duration import Duration
 from .errors import InvalidModelError, LimitError
 from .settings import Settings, make_options
@@ -53,7 +53,7 @@ def _state(frame: Frame, state: Any, name: str, any_mode: bool = False) -> tuple
     return counters, mode if any_mode else mode or 0
 
 
-def _mode_images(frame: Frame, pi: Solution, mode: Any, name: str) -> list[int]:
+def _mode_images(frame: Frame, pi: Any, mode: Any, name: str) -> list[int]:
     own = getattr(pi, "modes", ()) or (None,)
     if mode is not None:
         images = [mode.get(label, label) if isinstance(mode, Mapping) else mode for label in own]
@@ -77,7 +77,7 @@ def _mode_images(frame: Frame, pi: Solution, mode: Any, name: str) -> list[int]:
 
 
 def _start(frame: Frame, start: Start, mode: Any, name: str = "start") -> _core.Start:
-    if isinstance(start, Solution):
+    if isinstance(start, Solution | Marginal):
         return _core.Start(start._core, _mode_images(frame, start, mode, name))
     if mode is not None:
         raise InvalidModelError(

@@ -16,7 +16,7 @@ from ._convert import as_integer
 from ._progress import is_terminal, progress_bar
 from ._stop import StopSignal
 from .distribution import Solution
-from .errors import InvalidModelError, LimitError, UnstableError
+from .errors import Error, InvalidModelError, LimitError, UnstableError
 from .models.measures import PROBABILITIES, QueueFigures
 from .models.percentiles import checked_percents, job_times, percentiles_of
 from .settings import Settings, make_options, warn
@@ -88,11 +88,15 @@ def _solve_batch(
         solution = model(**point).solve(**settings)
         pi = getattr(solution, "by_depth", solution)
         row = standard_measures(pi)
-        times = job_times(pi, tol=settings.get("tol")) if percents else {}
+        doubts = list(pi.report.warnings)
+        try:
+            times = job_times(pi, tol=settings.get("tol")) if percents else {}
+        except Error as error:  # the other columns still stand
+            times, doubts = {}, [*doubts, f"no percentiles: {error}"]
         for name, time in times.items():
             row |= {f"{name}_{p}": t for p, t in percentiles_of(time, percents).items()}
         row |= dict(measure(solution) if measure else {})
-        doubts = [doubt for result in (pi, *times.values()) for doubt in result.report.warnings]
+        doubts += [doubt for time in times.values() for doubt in time.report.warnings]
         message = "; ".join(dict.fromkeys([*doubts, *watcher.warnings]))
         return _Outcome(row | {"status": "ok", "message": message}, tuple(watcher.warnings.items()))
 

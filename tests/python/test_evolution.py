@@ -246,3 +246,67 @@ def test_a_target_that_only_the_top_level_leads_to():
     chain = QBD(down, -3 * up, up, levels=levels, top_local=[[-3, 1], [0, -2]])
     mean = chain.passage_time((0, 0), lambda n, phase: phase == 1).mean()
     assert_allclose(mean, 2 * 2.0**levels, 1e-9)
+
+
+def test_overload_reaches_a_high_level():
+    assert_allclose(queue(2).passage_time(0, 700).mean(), 699, 1e-9)
+    assert queue(2).passage_time(1, lambda n: n >= 1000 or n == 0).mass == 1
+
+
+def test_a_rare_and_slow_branch():
+    steps = [{(0, 2): 1, (0, 1): 1e-20}, {(0, 2): 1e-18}, {}]
+    time = Process(lambda n, mode: steps[mode], 1, 3).passage_time(
+        (0, 0), lambda n, mode: mode == 2
+    )
+    assert_allclose([time.mean(), pickle.loads(pickle.dumps(time)).var()], [1.01, 2e16], 1e-9)
+    with pytest.warns(AccuracyWarning, match="rare and slow"):
+        time.moment(3)
+
+
+def test_the_gamblers_ruin():
+    def walk(up):
+        return Process(lambda n: {(1,): up, (-1,): 1 - up} if n else {}, 1, time="discrete")
+
+    time = walk(0.6).passage_time(1, 0)
+    assert_allclose([time.mass, *time.pdf([1, 2, 3])], [2 / 3, 0.4, 0, 0.096], 1e-9, 1e-15)
+    with pytest.raises(LimitError, match="periodic"):
+        walk(0.5).passage_time(1, 0)
+
+
+def test_the_extinction_of_a_population():
+    time = Process(lambda n: {(1,): 2.0 * n, (-1,): 1.0 * n}, None).passage_time(1, 0)
+    t = np.array([0.5, 3, np.inf])
+    assert_allclose(time.cdf(t), -np.expm1(-t) / (2 - np.exp(-t)), 1e-9)
+
+
+def test_an_overload_that_ends_late():
+    def rates(n, mode):
+        return {(1, mode): 0.0 if mode else 2.0, (-1, mode): 1.0 * (n > 0), (0, 1): 0.03}
+
+    assert_allclose(Process(rates, 1, 2).passage_time((60, 0), 0).mean(), 60 + 2 / 0.03, 1e-9)
+
+
+def test_a_stretch_of_few_slots():
+    steps = [
+        [{(1, 0): 0.02, (2, 1): 0.02}, {(0, 0): 0.4, (1, 0): 0.6}],
+        [{(-1, 0): 0.02, (-1, 1): 0.1}, {(2, 0): 0.9, (1, 0): 0.1}],
+        [{(-2, 0): 0.0006, (0, 1): 0.0007, (1, 0): 0.9987}, {(0, 0): 0.006, (2, 0): 0.4}],
+    ]
+    chain = Process(lambda n, mode: steps[min(n, 2)][mode], 2, 2, "discrete")
+    time = chain.passage_time((0, 0), lambda n, mode: n >= 4 and mode == 1)
+    assert_allclose(time.mean(), 1499.4007174758, 1e-9)
+
+
+def test_what_a_rare_step_sees():
+    chain = Process(lambda n: {(1,): 1.0, (2,): 1e-3 * (n >= 20), (-1,): 30.0 * (n > 0)}, 20)
+    seen = chain.seen_by(chain.solve(), 2)
+    assert_allclose(seen.mean(), 20 + 1 / 29, 1e-4)
+    with pytest.raises(LimitError, match="lost in the error"):
+        chain.seen_by(chain.transient(0, 0.2), 2)
+
+
+def test_one_phase_is_one_counter():
+    pi = models.mmc(0.5, 1).solve()
+    for chain in (queue(0.5), models.mmc(0.5, 1)):
+        for start in (pi, pi.marginal(0), queue(0.5).solve()):
+            assert_allclose(chain.transient(start, 1).mean()[0], 1, 1e-10)

@@ -10,7 +10,6 @@ namespace {
 constexpr int kPanelPoints = 21;
 constexpr double kPanelSteps = 256;
 constexpr int kMostHalvings = 6;
-constexpr Index kMostCurveValues = 8000000;
 
 // Gauss's rule with this many points. A sum over fewer slots than the second is taken as it is.
 constexpr int kGaussPoints = 24;
@@ -197,8 +196,8 @@ void CurveBuilder::extend(double length, const std::function<CurvePoint(double)>
 }
 
 void CurveBuilder::fit(double from, double length, int depth) {
-  if (count(values_) > kMostCurveValues) {
-    throw LimitError(text("the time is past the limit of ", kMostCurveValues / 2,
+  if (static_cast<double>(values_.size()) > 2 * kMostListedSlots) {
+    throw LimitError(text("the time is past the limit of ", kMostListedSlots,
                           " slots for a chain that is periodic, or nearly so"));
   }
   const auto sample = [&](double offset) {

@@ -12,6 +12,9 @@ namespace qtqbd {
 /// A duration is first solved for tails down to this size.
 constexpr double kBulkTail = 1e-4;
 
+/// The most slots that a curve has single values for.
+constexpr double kMostListedSlots = 4e6;
+
 /// The tail and the density at one time.
 using CurvePoint = Eigen::Vector2d;
 

@@ -29,14 +29,19 @@ void warn_of_tail(double floor) {
 Duration::Parts weighted_parts(const std::vector<Duration>& times, const Vector& weights,
                                bool closest) {
   Duration::Parts sum;
+  bool hidden = false;
   for (Index k = 0; k < count(times); ++k) {
     Duration::Parts parts = (closest ? times[k].closest() : times[k]).parts();
+    hidden = hidden || parts.moments.size() > 0;
     sum.atom += weights[k] * parts.atom;
     sum.floor = std::max(sum.floor, weights[k] * parts.floor);
     for (Duration::Curve& curve : parts.curves)
       sum.curves.push_back(
           {std::move(curve.knots), weights[k] * curve.values, weights[k] * curve.never});
   }
+  if (hidden) sum.moments = Vector::Zero(2);
+  for (Index k = 0; hidden && k < count(times); ++k)
+    sum.moments += weights[k] * Eigen::Vector2d(times[k].moment(1), times[k].moment(2));
   return sum;
 }
 
@@ -45,10 +50,13 @@ Duration::Parts weighted_parts(const std::vector<Duration>& times, const Vector&
 Duration::Duration(const Parts& parts, Time time, Versions<Duration> closer)
     : atom_(std::clamp(parts.atom, 0.0, 1.0)),
       floor_(parts.floor),
+      moments_(parts.moments),
       time_(time),
       closer_(std::move(closer)) {
   if (!std::isfinite(atom_ + floor_))
     throw InvalidModelError("the atom of a duration is no number");
+  if (moments_.size() != 0 && moments_.size() != 2)
+    throw InvalidModelError("a duration has two stored moments, or none");
   std::vector<TimeCurve> curves;
   curves.reserve(parts.curves.size());
   for (const Curve& curve : parts.curves) curves.emplace_back(curve, time);
@@ -73,7 +81,7 @@ Duration Duration::mixture(const std::vector<Duration>& times, const Vector& wei
 }
 
 Duration::Parts Duration::parts() const {
-  Parts parts{atom_, {}, floor_};
+  Parts parts{atom_, {}, floor_, moments_};
   for (const TimeCurve& curve : *curves_) parts.curves.push_back(curve.stored());
   return parts;
 }
@@ -194,6 +202,11 @@ double Duration::moment(int order) const {
   }
   if (order == 0) return 1;
   if (never() > 0) return kInfinity;
+  if (order <= moments_.size()) return moments_[order - 1];
+  if (moments_.size() > 0)
+    WarningScope::warn(Warning::kAccuracy,
+                       "the moments depend on a rare and slow branch, which is known only for the "
+                       "first two: this one may be far too small");
   // High moments lie far out in the tail.
   const Duration& version = order > 3 ? closest() : *this;
   const double far =

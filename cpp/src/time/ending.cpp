@@ -2,7 +2,7 @@
 #include "chains/versions.hpp"
 #include "core/support.hpp"
 #include "time/curve.hpp"
-#include "time/march.hpp"
+#include "time/escape.hpp"
 
 namespace qtqbd {
 namespace {
@@ -13,59 +13,14 @@ constexpr double kCloseTail = 1e-10;
 constexpr double kLastTail = 1e-21;
 constexpr double kResolvedTail = 1e-4;
 constexpr int kFarRounds = 3;
+
+// A tail that falls like a power is followed down to here.
 constexpr double kHeavyTail = 1e-6;
+
+constexpr double kMomentSlack = 20;
 
 // A stretch is as long as the tail takes to fall by e to this power, at its present rate.
 constexpr double kStretchFall = 12;
-
-// Tells when what is left of a chain is drifting off for good: no counter falls, some grow, and the
-// chain cannot end where those are large.
-class EscapeWatch {
- public:
-  explicit EscapeWatch(const March& march) : march_(march) {}
-
-  bool escaped(const Stepper& stepper, double mass) {
-    const Reading& reading = stepper.reading();
-    const double time = stepper.now();
-    const double flux = stepper.flux();
-    if (!(time >= 1.4 * time_)) return false;
-    const MoveTable& table = march_.course().table;
-    const double alive = reading[Reading::kAlive];
-    const double slack = std::sqrt(march_.accuracy());
-    const bool quiet =
-        time_ > 0 && flux * time < std::max(march_.accuracy(), march_.aim() / 100) * mass;
-    bool falls = false;
-    bool gone = false;
-    Counts far{};
-    for (int axis = 0; axis < table.counters(); ++axis) {
-      const double mean = reading(axis, Coordinates::kMean) / alive;
-      const double before = std::exchange(means_[axis], mean);
-      falls = falls || mean < before - slack * (1 + before);
-      // The flux has its peak when a counter has about doubled, and this power shows that it has.
-      gone = gone || mean > std::pow(time / time_, 0.55) * before;
-      if (!(mean > 1.1 * before)) continue;
-      far[axis] = table.threshold(axis);
-    }
-    spreading_ = time_ > 0 && far != Counts{};
-    time_ = time;
-    if (!quiet || falls || !spreading_ || !gone) return false;
-    for (Index slot = 0; slot < count(table.slots()); ++slot) {
-      const Counts n = table.state(slot).n;
-      if (march_.course().ending[slot] > 0 &&
-          std::equal(n.begin(), n.end(), far.begin(), std::greater_equal<>()))
-        return false;
-    }
-    return !march_.journey().recurrent();
-  }
-
-  bool is_spreading() const { return spreading_; }
-
- private:
-  const March& march_;
-  bool spreading_ = false;
-  double time_ = 0;
-  std::array<double, Process::kMaxCounters> means_{};
-};
 
 struct Followed {
   TimeCurve curve;
@@ -86,7 +41,7 @@ Followed followed(const March& march, const Flow& flow, Stepper& stepper, double
     const Reading& reading = stepper.reading();
     const double alive = reading[Reading::kAlive];
     const bool too_long = stepper.now() * flow.rate() > kMostSteps || stepper.now() > 1e300;
-    if (too_long || !(alive > 0) || escape.escaped(stepper, mass))
+    if (too_long || !(alive > 0) || escape.escaped(flow, stepper, mass))
       return {{builder.finish(0, 0, std::clamp(reading[Reading::kMass], 0.0, 1.0)), time},
               too_long,
               too_long ? 0 : std::abs(stepper.flux()) * stepper.now() / mass};
@@ -94,7 +49,7 @@ Followed followed(const March& march, const Flow& flow, Stepper& stepper, double
     // ever.
     if (alive < std::max(kHeavyTail, march.accuracy()) * mass && !march.course().has_traps() &&
         escape.is_spreading() && stepper.flux() * stepper.now() < 0.9 * alive &&
-        !march.journey().recurrent()) {
+        !march.is_recurrent()) {
       return {{builder.finish(alive, std::max(stepper.flux() / alive, 0.1 / stepper.now()), 1e-300),
                time},
               false,
@@ -106,14 +61,15 @@ Followed followed(const March& march, const Flow& flow, Stepper& stepper, double
     const double flux = stepper.flux();
     // A bump that drifts off must not be followed further than it takes to tell.
     const double longest =
-        escape.is_spreading() && !march.journey().recurrent() ? stepper.now() : kInfinity;
+        escape.is_spreading() && !march.is_recurrent() ? stepper.now() : kInfinity;
     const Stretch stretch = stepper.next(
         {{}, longest, flux > 0 ? kStretchFall * alive / flux : kInfinity, last * mass / 10},
         tolerance);
     // A bump of uniformization is as wide as the root of its steps.
     const double steps = stretch.by_steps ? flow.rate() * stretch.length : 0;
-    const Index pieces =
+    auto pieces =
         std::max<Index>(4, Index{1} << std::max(0, std::ilogb(1 + std::sqrt(steps) / 16)));
+    if (time == Time::kDiscrete && stretch.length < 4) pieces = 1;
     const double piece = stretch.length / static_cast<double>(pieces);
     for (Index k = 0; k < pieces; ++k) {
       const double from = static_cast<double>(k) * piece;
@@ -182,7 +138,7 @@ std::optional<Duration> with_far_tails(March march, const Duration& bulk) try {
                 [&](double tail, double difference) {
                   if (!(difference < agreement) && tail < kBulkTail) floor = std::max(floor, tail);
                 });
-  Duration closer({bulk.atom(), {curves.back().stored()}, floor}, time);
+  Duration closer({bulk.atom(), {curves.back().stored()}, floor, bulk.parts().moments}, time);
   closer.error_estimate = bulk.error_estimate;
   closer.report = bulk.report;
   return closer;
@@ -190,9 +146,33 @@ std::optional<Duration> with_far_tails(March march, const Duration& bulk) try {
   return {};
 }
 
+// A branch that is too rare for the tail to show can last long enough to matter to the moments. So
+// the first two are also found by elimination, and are returned if they tell another story.
+Vector hidden_moments(const March& march, const TimeCurve& curve, double& error) {
+  const auto solved = [&](int further_rounds) {
+    Vector moments;
+    march.repeat(further_rounds,
+                 [&](const Flow& /*flow*/, Stepper& stepper) { moments = stepper.moments(); });
+    return moments;
+  };
+  const Vector first = solved(0);
+  if (first.size() == 0) return {};
+  const auto distance = [](const Vector& a, const Vector& b) {
+    return (a.cwiseQuotient(b).array() - 1).abs().maxCoeff();
+  };
+  const Vector shown = Eigen::Vector2d(curve.moment(1), curve.moment(2));
+  const double allowed = kMomentSlack * (error + march.aim() / 100);
+  if (distance(first, shown) < allowed) return {};
+  Vector second = solved(1);
+  const double noise = second.size() > 0 ? distance(first, second) : kInfinity;
+  if (!(noise < 1e-3 && distance(second, shown) > allowed + kMomentSlack * noise)) return {};
+  error += noise;
+  return second;
+}
+
 Duration without_a_solve(const March& march, double never, const Options& options) {
   const double error = march.journey().origin.error;
-  Duration time({1 - never, {{Vector::Zero(1), Matrix(2, 0), never}}}, march.course().time);
+  Duration time({1 - never, {{Vector::Zero(1), Matrix(2, 0), never}}, 0, {}}, march.course().time);
   time.error_estimate = error;
   time.report = march.report(error, options);
   return time;
@@ -226,12 +206,14 @@ Duration duration_of(Journey journey, const Options& options) {
         tail_distance(rounds[rounds.size() - 2].curve, rounds.back().curve, time, kBulkTail),
         rounds.back().remainder);
   };
-  const double error = march.settle(run, change, options);
+  double error = march.settle(run, change, options);
+  const TimeCurve& curve = rounds.back().curve;
+  const Vector moments = curve.stored().never > 0 ? Vector() : hidden_moments(march, curve, error);
 
-  const Duration::Parts parts{
-      march.atom(),
-      {rounds.back().curve.stored()},
-      std::max(rounds.back().floor, kBulkTail * std::min(1.0, 1e4 * error))};
+  const Duration::Parts parts{march.atom(),
+                              {curve.stored()},
+                              std::max(rounds.back().floor, kBulkTail * std::min(1.0, 1e4 * error)),
+                              moments};
   Duration bulk(parts, time);
   bulk.error_estimate = error;
   bulk.report = march.report(error, options);

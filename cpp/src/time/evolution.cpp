@@ -10,6 +10,7 @@
 #include "counters/description.hpp"
 #include "counters/stability.hpp"
 #include "kernels/dense.hpp"
+#include "projection/decay_search.hpp"
 #include "routes/methods.hpp"
 #include "time/subject.hpp"
 #include "time/target.hpp"
@@ -25,6 +26,11 @@ constexpr double kFirstDecay = 0.8;
 // Past the thresholds that hold all but this of a distribution, rates that never settle are frozen.
 constexpr double kUnseenTail = 1e-30;
 
+// The errors of what a step sees: the aim, that which draws a warning, and that which is no answer.
+constexpr double kSeenAim = 1e-10;
+constexpr double kSeenDoubt = 1e-7;
+constexpr double kRoughestSeen = 0.2;
+
 void check_times(const Vector& times, Time time) {
   for (const double t : times) {
     if (t == kInfinity) throw InvalidModelError("t is infinite; solve gives the limit");
@@ -36,11 +42,25 @@ void check_times(const Vector& times, Time time) {
   }
 }
 
+// A chain whose closed class leaves out some of the interior is stable, but may drift off there.
+Fate fate_of(const MoveTable& table, const Diagnosis& found) {
+  if (!found.stability.stable)
+    return found.decided && !found.reducible ? Fate::kDrifts : Fate::kUnknown;
+  for (Index mode = 0; mode < table.modes(); ++mode) {
+    if (!table.interior(mode).empty() && !found.table.live({table.thresholds(), mode}))
+      return Fate::kUnknown;
+  }
+  return Fate::kReturns;
+}
+
 std::vector<double> limiting_decay(const Subject& subject) try {
   const MoveTable& table = *subject.first;
   if (table.counters() > 2 || !subject.unsettled.empty() || table.modes() > kMostDiagnosedModes)
     return {};
-  return exact_decay_rates(require_solvable(diagnose(table)).table).value_or(DecayRates());
+  const Diagnosis found = require_solvable(diagnose(table));
+  return fate_of(table, found) == Fate::kReturns
+             ? exact_decay_rates(found.table).value_or(DecayRates())
+             : DecayRates();
 } catch (const Error&) {
   return {};
 }
@@ -56,17 +76,25 @@ Journey journey_of(const Subject& subject, const Start& start, const Options& op
                   subject.unsettled,
                   subject.origin(start, "start"),
                   limiting_decay(subject)};
-  // What never settles is followed all the way.
-  if (!subject.unsettled.empty() || !journey.decay.empty()) return journey;
-  const auto verdict =
-      remembered<bool>([table = subject.first](int /*only*/) -> std::optional<bool> {
+  journey.origin.distribution = [given = journey.origin.distribution](int version) {
+    Unrolled trimmed = given(version);
+    trimmed.trim();
+    return trimmed;
+  };
+  // Several counters that never settle are followed all the way, and so is a bounded one.
+  const bool frozen = !subject.unsettled.empty();
+  if (!journey.decay.empty() || (frozen && (subject.by_levels || subject.first->counters() > 1)))
+    return journey;
+  const auto verdicts =
+      remembered<Fate>([table = subject.table](int threshold) -> std::optional<Fate> {
         try {
-          return stability_of(*table).stable;
+          const MoveTable own = table({threshold});
+          return fate_of(own, diagnose(own, projected_occupation()));
         } catch (const LimitError&) {
-          return false;
+          return Fate::kUnknown;
         }
       });
-  journey.recurrent = [verdict] { return *verdict(0); };
+  journey.fate = [verdicts, frozen](int threshold) { return *verdicts(frozen ? threshold : 0); };
   return journey;
 }
 
@@ -126,6 +154,51 @@ Duration passage_of(const Subject& subject, const Start& start, const Target& un
   return duration_of(std::move(journey), options);
 }
 
+// Steps that happen only in unlikely states magnify the errors of the distribution, unless its
+// tails are right as they stand, or closer versions measure them.
+JointDistribution weighted(const Origin& origin, Versions<JointDistribution> versions,
+                           const MoveTable& steps, double fastest, bool compared) {
+  const auto moved = [origin, steps](int version) {
+    return origin.distribution(version).moved(steps, steps.modes());
+  };
+  const auto finished = [compared](Unrolled seen) {
+    seen.scale(1 / seen.mass());
+    return compared ? JointDistribution::compared(seen.distribution()) : seen.distribution();
+  };
+  Unrolled seen = moved(0);
+  if (fastest == 0 || (!versions && !(seen.mass() > 0)))
+    throw InvalidModelError("no step that counts ever happens");
+  double error = origin.error * (versions ? fastest / std::abs(seen.mass()) : 1) + 8 * kEps;
+  for (int version = 1; version <= 3 && !(error < kSeenAim) && versions && versions(version + 1);
+       ++version) {
+    const double before = std::exchange(seen, moved(version)).mass();
+    error = origin.error + std::abs(before / seen.mass() - 1) +
+            origin.floor * fastest / std::abs(seen.mass()) * 1e-6;
+  }
+  if (!(error < kRoughestSeen && seen.mass() > 0)) {
+    throw LimitError(
+        "the steps that count happen never, or only in states whose probabilities are lost in the "
+        "error of pi");
+  }
+  JointDistribution found = finished(std::move(seen));
+  found.quality.error_estimate = error;
+  found.quality.report.method = "weighting by the rates of steps";
+  if (error > std::max(kSeenDoubt, 100 * origin.error)) {
+    found.quality.report.warnings.push_back(text(
+        "the steps that count are so rare that the answer may be off by a fraction of ", error));
+  }
+  if (!versions) return found;
+  versions.get =
+      remembered<JointDistribution>([moved, finished, known = versions](
+                                        int version) -> std::optional<JointDistribution> {
+        if (!known(version + 1)) return {};
+        return finished(moved(version));
+      }).get;
+  versions.floor *= origin.error > 0 ? error / origin.error : 1;
+  found.link(std::move(versions));
+  return found;
+}
+
 JointDistribution seen_in(const Subject& subject, const Start& pi, const StepWeight& weight,
                           Moment moment) {
   const Origin origin = subject.origin(pi, "pi");
@@ -138,10 +211,15 @@ JointDistribution seen_in(const Subject& subject, const Start& pi, const StepWei
   }
   MoveTable table = subject.table(thresholds);
   std::map<std::pair<std::vector<Index>, Index>, double> weights;
+  double fastest = 0;
   for (Index slot = 0; slot < count(table.slots()); ++slot) {
     const State state = table.state(slot);
+    Moves all = table[state];
+    if (subject.time == Time::kDiscrete && subject.user_state(state) &&
+        total_rate(all) < 1 - 8 * kEps)
+      all.push_back({{}, 1 - total_rate(all), state.mode});
     Moves counted;
-    for (Move move : table[state]) {
+    for (Move move : all) {
       const auto from = subject.user_state(state).value_or(Start::Entry());
       auto to = subject.user_state(move.from(state)).value_or(from);
       if (move.restart) throw InvalidModelError("blocks with a limit part have no fixed steps");
@@ -157,29 +235,12 @@ JointDistribution seen_in(const Subject& subject, const Start& pi, const StepWei
       if (move.rate > 0)
         counted.push_back(moment == Moment::kAfter ? move : Move{{}, move.rate, state.mode});
     }
+    fastest = std::max(fastest, total_rate(counted));
     table[state] = std::move(counted);
   }
-  const auto seen = [origin, table, compared = subject.compared.has_value()](int version) {
-    Unrolled moved = origin.distribution(version).moved(table, table.modes());
-    const double rate = moved.mass();
-    if (!(rate > 0)) throw InvalidModelError("no step that counts ever happens");
-    moved.scale(1 / rate);
-    return compared ? JointDistribution::compared(moved.distribution()) : moved.distribution();
-  };
-  JointDistribution found = seen(0);
-  found.quality.error_estimate = origin.error + 8 * kEps;
-  found.quality.report.method = "weighting by the rates of steps";
-  if (pi.distribution && pi.distribution->versions()) {
-    Versions<JointDistribution> versions = pi.distribution->versions();
-    versions.get =
-        remembered<JointDistribution>([seen, known = versions](
-                                          int version) -> std::optional<JointDistribution> {
-          if (!known(version + 1)) return {};
-          return seen(version);
-        }).get;
-    found.link(std::move(versions));
-  }
-  return found;
+  return weighted(origin,
+                  pi.distribution ? pi.distribution->versions() : Versions<JointDistribution>(),
+                  table, fastest, subject.compared.has_value());
 }
 
 Distribution by_level_and_phase(const JointDistribution& pi) {

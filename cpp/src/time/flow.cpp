@@ -116,6 +116,13 @@ std::function<Unrolled(const Vector&)> Flow::unrolling() const {
   };
 }
 
+Vector Flow::slot_masses(const Vector& y) const {
+  Vector masses = Vector::Zero(count(course_.table.slots()));
+  for (Index i = 0; i < size(); ++i)
+    masses[course_.table.slot(q_.state(i))] += y[i] * gauges_(i, Reading::kAlive);
+  return masses;
+}
+
 void Flow::step(Vector& y) {
   generator_.apply(y, change_);
   for (const Index i : dead_) change_[i] = 0;
@@ -149,7 +156,7 @@ double Flow::resolve_work() const {
          (extended_ ? kExtendedFactor : 1);
 }
 
-Vector Flow::resolve(Vector y) const {
+Vector Flow::resolve(Vector y, double times) const {
   const auto along_axes = [&](void (Coordinates::*change)(double*, Index, Index) const) {
     Index inner = 1;
     for (const Coordinates& axis : axes_)
@@ -157,7 +164,7 @@ Vector Flow::resolve(Vector y) const {
   };
   along_axes(&Coordinates::to_tests);
   const auto solve = [&](const auto& elimination, auto b) {
-    for (const Index i : live_) b.emplace_back(-shift_ * y[i]);
+    for (const Index i : live_) b.emplace_back(-times * unit_scale(rate_) * y[i]);
     const double scale = elimination.solve(b);
     for (Index k = 0; k < count(b); ++k) y[live_[k]] = static_cast<double>(b[k]) / scale;
   };

@@ -43,12 +43,15 @@ class Flow {
   /// A column for each entry of a Reading.
   const Matrix& gauges() const { return gauges_; }
 
+  /// The probability of each slot that is not trapped.
+  Vector slot_masses(const Vector& y) const;
+
   /// y += y A / rate.
   void step(Vector& y);
   /// Prepares `resolve`, unless that is past the budget.
   bool factor(double shift, const Budget& budget);
-  /// y shift / (shift - A).
-  Vector resolve(Vector y) const;
+  /// y times / (shift - A).
+  Vector resolve(Vector y, double times) const;
 
   /// In multiplications, and in numbers held. The last three are guesses until `factor` has run.
   double step_work() const { return step_work_; }

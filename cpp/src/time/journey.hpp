@@ -18,6 +18,9 @@ struct Origin {
 Origin origin_from(const JointDistribution& pi,
                    std::function<Unrolled(const JointDistribution&)> convert);
 
+/// Whether a chain drifts off for good, if nothing ends it.
+enum class Fate : unsigned char { kReturns, kUnknown, kDrifts };
+
 struct Journey {
   /// With at least these thresholds. The slots that the chain ends in are dead.
   std::function<Course(const Counts&)> course;
@@ -26,8 +29,9 @@ struct Journey {
   std::vector<int> unsettled;
   Origin origin;
   std::vector<double> decay;  ///< rates that the tails will come near, or empty
-  /// Whether the chain cannot drift off for good. It is asked only if that matters.
-  std::function<bool()> recurrent = [] { return true; };
+  /// With its rates frozen at this threshold of the first counter. It is asked only if that
+  /// matters.
+  std::function<Fate(int)> fate = [](int /*threshold*/) { return Fate::kReturns; };
 };
 
 /// The time until the chain ends.

@@ -125,7 +125,7 @@ Stretch in_krylov_space(const Flow& flow, const Vector& y, double length, const 
   double reach = 0;
   for (vectors = 0; vectors < most && reach < 1;) {
     const Index m = ++vectors;
-    Vector next = flow.resolve(basis.col(m - 1));
+    Vector next = flow.resolve(basis.col(m - 1), shift);
     for (int pass = 0; pass < 2; ++pass) {
       const Vector parts = apply_left(next, basis.leftCols(m));
       next -= apply(basis.leftCols(m), parts);

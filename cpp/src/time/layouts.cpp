@@ -12,6 +12,7 @@ namespace {
 // A longer head of a distribution is taken to be smooth, and is projected.
 constexpr Index kHeldHead = 64;
 
+constexpr double kRestless = 0.97;
 constexpr double kShortScale = 1.25;
 constexpr double kBumpShape = 0.57;
 constexpr double kWidestScale = 1e12;
@@ -30,6 +31,17 @@ struct Tail {
   double mass, excess, pairs;
 };
 
+// A chain that hardly ever stays for a slot can be on even values at one time and on odd ones at
+// the next, so each gets its own sequences.
+bool may_alternate(const Course& course) {
+  const MoveTable& table = course.table;
+  bool moves = false;
+  for (Index mode = 0;
+       mode < table.modes() && course.time == Time::kDiscrete && table.counters() <= 2; ++mode)
+    moves = moves || total_rate(table.interior(mode)) > kRestless;
+  return moves && !table.has_restarts();
+}
+
 }  // namespace
 
 Layouts::Layouts(const Course& course, const Unrolled& start, bool listed,
@@ -44,6 +56,7 @@ Layouts::Layouts(const Course& course, const Unrolled& start, bool listed,
       }
     }
   }
+  const bool alternating = may_alternate(course);
   // A backlog spreads, and beside its head a wider basis costs little.
   double backlog = 0;
   for (int axis = 0; axis < table.counters() && listed && table.counters() <= 2; ++axis)
@@ -59,6 +72,7 @@ Layouts::Layouts(const Course& course, const Unrolled& start, bool listed,
       layout.group = std::max(layout.group, traded_steps[axis]);
       layout.shape.straight = false;
     }
+    if (alternating && layout.group % 2 == 1 && !layout.shape.bounded) layout.group *= 2;
     first_heads_.push_back(layout.head);
     start_heads_.push_back(own.head);
     start_decay_.push_back(own.decay);
@@ -82,6 +96,12 @@ double Layouts::nodes(int round) const {
     nodes *= static_cast<double>(layout.plain() + poles * layout.group);
   }
   return nodes;
+}
+
+double Layouts::widest() const {
+  double most = 0;
+  for (int axis = 0; axis < count(layouts_); ++axis) most = std::max(most, scale(axis));
+  return most;
 }
 
 bool Layouts::are_bounded() const {

@@ -18,6 +18,8 @@ class Layouts {
 
   const std::vector<Layout>& all() const { return layouts_; }
   double nodes(int round) const;
+  /// The longest scale of a tail.
+  double widest() const;
   bool are_bounded() const;
   /// How far the head of a counter has grown.
   Index growth(int axis) const { return layouts_[axis].head - first_heads_[axis]; }

@@ -27,6 +27,11 @@ constexpr double kCheapLeap = 1.7;
 constexpr double kLeapNodes = 2000;
 constexpr double kLeastBump = 1e-4;
 constexpr double kForgettingSteps = 1e6;
+constexpr Index kLeakingThreshold = 256;
+
+// Rounding errors, not short heads, are what stalls a basis that is wider than this.
+constexpr double kDelicateScale = 3e4;
+constexpr double kLeastRepeatedWork = 2e9;
 
 // A bump that has come this far in a chain that drifts off is taken to go on at that speed.
 constexpr Index kEstablishedBump = 256;
@@ -108,6 +113,15 @@ double March::tolerance() const {
                     std::clamp(finest_, kFinestStretch, 1e-6), 1e-6);
 }
 
+// What drifts off for good seldom needs to be followed closely, unless its place is asked for. Nor
+// does the bump of a smooth start among many counters, where a longer head is dear.
+bool March::holds_bumps() const {
+  if (!course_->ends()) return true;
+  if (leaks_ || layouts_.widest() > kDelicateScale) return false;
+  return stalled_ ||
+         ((start_->counters() <= 2 || journey_.origin.listed) && fate() != Fate::kDrifts);
+}
+
 void March::watch(const Reading& reading, double time, double steps, double first_mass) {
   if (!reading.values.allFinite() || std::abs(reading[Reading::kMass]) > 2 * first_mass)
     throw BlownUp();
@@ -118,26 +132,27 @@ void March::watch(const Reading& reading, double time, double steps, double firs
   for (const int axis : journey_.unsettled) {
     if (!(visits * reading(axis, Coordinates::kBeyond) > std::max(aim_ / 1e4, tolerance()) * alive))
       continue;
+    // Rounds that double the threshold then measure its effect.
+    leaks_ = course_->ends() && journey_.thresholds[axis] >= kLeakingThreshold && !is_recurrent();
+    if (leaks_) continue;
     journey_.thresholds[axis] +=
         std::max<Index>(4, journey_.thresholds[axis] / (start_->counters() > 1 ? 2 : 1));
     lay_out();
     throw Outgrown();
   }
   const double error = first_mass * accuracy();
-  // Among many counters a longer head is dear, and one of a smooth start seldom needs it.
-  const bool affordable = start_->counters() <= 2 || journey_.origin.listed;
-  // What drifts off for good seldom needs to be followed closely, unless its place is asked for.
   const std::optional<int> axis = layouts_.bump(reading, std::max(kLeastBump * alive, 20 * error));
-  if (axis && (!course_->ends() || stalled_ || (affordable && journey_.recurrent()))) {
+  if (axis && holds_bumps()) {
     const auto grown = static_cast<double>(layouts_.growth(*axis));
     if (grown > kEstablishedBump && grown * horizon_ > kFarthestBump * time && time > 0 &&
-        !journey_.recurrent()) {
+        !is_recurrent()) {
       throw LimitError(text("the chain is unstable, and by the time ", horizon_, " n", *axis + 1,
                             " has grown past the limit of ", kFarthestBump));
     }
     layouts_.hold_bump(reading, *axis);
     throw Outgrown();
   }
+  passed_bump_ = passed_bump_ || (axis && !leaks_);
   if (layouts_.widen(reading, error)) throw Outgrown();
   for (int number = 0; number < start_->counters(); ++number) {
     if (std::abs(reading(number, Coordinates::kBeyond)) > 1e3 * first_mass) throw BlownUp();
@@ -174,6 +189,10 @@ void March::run_once(const Run& run) {
 
 bool March::next_round(const Run& run) {
   if (1.5 * last_work_ > budget_.work) return false;
+  if (std::exchange(leaks_, false)) {
+    journey_.thresholds[0] *= 2;
+    lay_out();
+  }
   layouts_.begin_round();
   ++round_;
   // Where the heads are most of the work, the first round has found them, and small tails save
@@ -187,6 +206,7 @@ bool March::next_round(const Run& run) {
     try {
       run_once(run);
       last_work_ = before - budget_.work;
+      last_round_ = round_;
       return true;
     } catch (const Outgrown&) {
       continue;
@@ -200,6 +220,16 @@ bool March::next_round(const Run& run) {
   }
   spent_ = "the largest basis";
   return false;
+}
+
+void March::repeat(int further_rounds, const Run& run) const {
+  March copy = *this;
+  copy.round_ = last_round_ + further_rounds - 1;
+  copy.last_work_ = 0;
+  copy.budget_.work = std::max(kLeastRepeatedWork, (2 + 4 * further_rounds) * last_work_);
+  copy.report_ = {};
+  copy.leaks_ = false;
+  copy.next_round(run);
 }
 
 std::string March::limit() const {
@@ -231,12 +261,23 @@ double March::settle(const Run& run, const std::function<double()>& change,
     // Many counters take small steps, of which one may gain nothing.
     slow = round_ >= (many ? 4 : 3) && !(last < before / (many ? 2 : 20)) ? slow + 1 : 0;
     if (slow < (many ? 2 : 1) || error <= aim_) continue;
-    stalled_ = true;
+    // A bump that was not held may have widened the bases to no purpose.
+    if (!std::exchange(stalled_, true) && passed_bump_ && error > kRoughestTime[0]) {
+      layouts_ = {};
+      lay_out();
+      continue;
+    }
+    if (layouts_.widest() > kDelicateScale) {
+      spent_ = "double precision, since the drift is so near 0";
+      misses += std::exchange(extended_, true) ? 1 : 0;
+      continue;
+    }
     // An elimination can lose as many digits as the steps that it spans have.
     if (resolved_ && !extended_ && error < std::min(1e-5, 10 * kEps * steps_)) {
       extended_ = true;
     } else if (slow > 1 || error > 1e-6) {
       misses += error < 1e-9 ? 1 : 0;
+      if (misses > 1) spent_ = "double precision";
       layouts_.enlarge(journey_.unsettled);
     }
   }
@@ -254,11 +295,9 @@ Report March::report(double error, const Options& options) const {
   report.method = resolved_ ? "rational Krylov" : "uniformization";
   if (error > options.tol.value_or(kUsualTimeError[course_->ends()][start_->counters()])) {
     const bool own = error > 2 * journey_.origin.error;
-    report.warnings.push_back(
-        text("the answer may be off by a fraction of ", error,
-             own ? "; it stopped at the limit of " +
-                       (extended_ && error < 1e-7 ? "double precision" : limit())
-                 : ", as the distribution that it starts from is"));
+    report.warnings.push_back(text("the answer may be off by a fraction of ", error,
+                                   own ? "; it stopped at the limit of " + limit()
+                                       : ", as the distribution that it starts from is"));
   }
   return report;
 }

@@ -24,6 +24,7 @@ class March {
   double latest_change() const {
     return report_.history.empty() ? 1 : report_.history.back().update;
   }
+  bool is_recurrent() const { return fate() == Fate::kReturns; }
   double aim() const { return aim_; }
   /// The relative error that a stretch may have in this round.
   double tolerance() const;
@@ -36,6 +37,8 @@ class March {
   using Run = std::function<void(const Flow&, Stepper&)>;
   /// Runs in the next round. Returns false if that is past the budget or the rounds.
   bool next_round(const Run& run);
+  /// Runs the last round again, or a later one, unless that takes much more work than it did.
+  void repeat(int further_rounds, const Run& run) const;
   /// Runs rounds until `change`, the distance between the last two, is within the aim or stops
   /// falling. Returns the error, and throws if there is no answer.
   double settle(const Run& run, const std::function<double()>& change, const Options& options);
@@ -46,6 +49,8 @@ class March {
   void renew(int version);
 
  private:
+  Fate fate() const { return journey_.fate(static_cast<int>(journey_.thresholds[0])); }
+  bool holds_bumps() const;
   void lay_out();
   void run_once(const Run& run);
   void watch(const Reading& reading, double time, double steps, double first_mass);
@@ -59,8 +64,10 @@ class March {
   double atom_ = 0, aim_, finest_;
   Budget budget_;
   double full_work_, last_work_ = 0, steps_ = 0;
-  int round_ = -1;
+  int round_ = -1, last_round_ = 0;
   bool extended_ = false, resolved_ = false, stalled_ = false;
+  bool passed_bump_ = false;
+  bool leaks_ = false;          // past a frozen threshold, for good
   std::string spent_ = "work";  // the limit that was met
   Report report_;
 };

@@ -5,6 +5,7 @@
 
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
+#include "time/curve.hpp"
 
 namespace qtqbd {
 namespace {
@@ -70,6 +71,18 @@ std::optional<Stretch> Stepper::by_resolvent(double length, const Vector& wanted
   return stretch;
 }
 
+Vector Stepper::moments() {
+  shift_ = 0;
+  if (flow_.factor_work() > budget_.work || flow_.factor_room() > budget_.stored ||
+      !flow_.factor(0, budget_))
+    return {};
+  const Vector once = flow_.resolve(y_, 1);
+  const auto masses = flow_.gauges().col(Reading::kMass);
+  const double mean = once.dot(masses);
+  return Eigen::Vector2d(mean, 2 * flow_.resolve(once, 1).dot(masses) -
+                                   (flow_.course().time == Time::kDiscrete ? mean : 0));
+}
+
 Stretch Stepper::next(const Wish& wish, double tolerance) {
   const Vector& wanted = wish.times;
   const double longest = wish.longest;
@@ -101,6 +114,10 @@ Stretch Stepper::next(const Wish& wish, double tolerance) {
         plain_work(remaining) < std::min(4 * plain_work(length), 3 * resolvent_work()))
       length = remaining;
     const bool periodic = discrete && now_ > 3e4 && !is_smooth();
+    if (periodic && wanted.size() == 0 && now_ + 2 * wish.longest_resolved > kMostListedSlots &&
+        wish.longest_resolved < kInfinity) {
+      throw OverBudget(text(kMostListedSlots, " slots for a chain that is periodic, or nearly so"));
+    }
     while (wanted.size() == 0 && length > first && plain_work(length) > budget_.work) length /= 2;
     if (plain_work(periodic && wanted.size() > 0 ? remaining : length) > budget_.work)
       throw OverBudget(periodic ? "work for a chain that is periodic, or nearly so" : "work");
@@ -113,7 +130,14 @@ Stretch Stepper::next(const Wish& wish, double tolerance) {
   now_ += stretch->length;
   y_ = stretch->states.rightCols(1);
   reading_ = {apply_left(y_, flow_.gauges())};
-  if (flow_.course().ends()) flux_ = stretch->at(stretch->length)[Reading::kFlux];
+  if (flow_.course().ends()) {
+    // A periodic chain ends only in some slots.
+    const auto slots =
+        static_cast<int>(discrete && stretch->by_steps ? std::min(stretch->length, 12.0) : 1);
+    flux_ = 0;
+    for (int back = 0; back < slots; ++back)
+      flux_ += stretch->at(stretch->length - back)[Reading::kFlux] / slots;
+  }
   if (stretch->length <= remaining) watch_(reading_, now_);
   if (budget_.heartbeat != nullptr) (*budget_.heartbeat)();
   return std::move(*stretch);

@@ -36,6 +36,9 @@ class Stepper {
   };
   /// Unless it ends with the last of the times, its length is a power of two.
   Stretch next(const Wish& wish, double tolerance);
+  /// The first two moments of the time that is left, by elimination. Empty if that is past the
+  /// budget.
+  Vector moments();
 
  private:
   std::optional<Stretch> by_resolvent(double length, const Vector& wanted, double tolerance,

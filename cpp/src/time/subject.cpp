@@ -208,7 +208,6 @@ Unrolled Subject::converted(const JointDistribution& pi, const std::vector<Index
                                    " in levels or phases that the chain does not have"));
     }
   }
-  start.trim();
   return start;
 }
 
@@ -226,7 +225,13 @@ Origin Subject::origin(const Start& start, const std::string& name) const {
             },
             true};
   }
-  const JointDistribution& pi = *start.distribution;
+  // A level with one phase is the same as one counter.
+  JointDistribution pi = *start.distribution;
+  if (user_counters() == 1 && pi.counters() == 2 && pi.factor(1).is_finite() && pi.mean()[1] == 0) {
+    pi = pi.marginal_by_mode({0});
+  } else if (by_levels && pi.counters() == 1 && pi.modes() == 1) {
+    pi = JointDistribution(pi.pair());
+  }
   if (pi.counters() != user_counters()) {
     throw InvalidModelError(text(name, " is a distribution of ", pi.counters(),
                                  " counters, but the chain has ",

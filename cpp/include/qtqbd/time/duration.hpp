@@ -26,6 +26,7 @@ class Duration {
     double atom = 0;
     std::vector<Curve> curves;
     double floor = 0;  ///< smaller tails are not resolved
+    Vector moments;    ///< the first two, if they depend on such tails; else empty
   };
 
   /// `closer` gives the version for far tails. Throws InvalidModelError for parts that do not fit.
@@ -69,6 +70,7 @@ class Duration {
   Vector resolved(const Vector& t, double (Duration::*value)(double) const) const;
 
   double atom_, floor_;
+  Vector moments_;
   Time time_;
   std::shared_ptr<const std::vector<TimeCurve>> curves_;
   Versions<Duration> closer_;
