@@ -39,14 +39,17 @@ test-cpp: install
 	$(BIN)/$(CTEST) build/consumer
 
 test-python: install .venv/test.group
-	$(BIN)/python -m pytest -q -n $(JOBS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal
 
 # These builds use the system's FFTW and LAPACK if there are any, and no Python. The first takes the
 # library by add_subdirectory, static and with its Eigen isolated; the second installs it, shared,
 # for find_package.
-SANITIZE := --log-level=WARNING -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON
+# Most of their time would go to compiling Eigen's templates again for each file.
+SANITIZE := --log-level=WARNING -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON \
+  -DCMAKE_UNITY_BUILD_BATCH_SIZE=80
 ADDRESS := -DCMAKE_CXX_FLAGS="-g1 -fsanitize=address,undefined -fno-sanitize-recover=all"
 THREAD := -DCMAKE_CXX_FLAGS="-g1 -fsanitize=thread"
+THREADED_TESTS := concurrent solves, concurrent tails, a child finds the caches unlocked
 # TSan in g++ 12 cannot start under the address randomization of recent kernels.
 FIXED_ADDRESSES = $(shell setarch -R true 2> /dev/null && echo setarch -R)
 sanitize: export OPENBLAS_NUM_THREADS := 1
@@ -62,7 +65,7 @@ sanitize: .venv/build.group
 	$(BIN)/cmake -S tests/consumer -B build/thread-consumer $(SANITIZE) $(THREAD) \
 	  -DCMAKE_PREFIX_PATH=$(CURDIR)/build/installed -DWITH_LIBRARY_TESTS=ON
 	$(BIN)/cmake --build build/thread-consumer
-	$(FIXED_ADDRESSES) $(BIN)/$(CTEST) build/thread-consumer -j $(JOBS)
+	QTQBD_TESTS="$(THREADED_TESTS)" $(FIXED_ADDRESSES) $(BIN)/$(CTEST) build/thread-consumer -j $(JOBS)
 
 # clang-tidy spends its time in Eigen's headers, so it reads each folder as one file.
 TIDY_FOLDERS := $(wildcard cpp/src/*) cpp/bindings tests/cpp tests/consumer

@@ -1,3 +1,5 @@
+#include <future>
+
 #include "check.hpp"
 
 namespace {
@@ -40,18 +42,25 @@ void times_of_a_job() {
     return step[0] > 0 ? 1.0 : 0.0;
   };
   check_near(seen_by(queue, solve(queue), arrives, Moment::kAfter).mean()[0], 2, 1e-12, "seen");
-  check_near(models::solve(models::mmc(1.0, 2.0)).waiting_time().sf(20), std::exp(-20) / 2, 1e-9,
-             "the wait");
   Options rough;
   rough.tol = 1e-2;
   const auto looping = models::solve(models::jackson({0.2}, {{1.0}}, scalar(0.2)));
   check_near(looping.sojourn_time({}, rough).mean(), looping.mean_sojourn_time(), 1e-3, "feedback");
 }
 
+void concurrent_tails() {
+  const Duration wait = models::solve(models::mmc(1.0, 2.0)).waiting_time();
+  const auto far = [&wait] { return wait.sf(20); };
+  std::future<double> other = std::async(std::launch::async, far);
+  check_near(far(), std::exp(-20) / 2, 1e-9, "the wait");
+  check(other.get() == far(), "same bits");
+}
+
 }  // namespace
 
 Tests time_tests() {
   return {{"clearing a backlog", clearing_a_backlog},
+          {"concurrent tails", concurrent_tails},
           {"early and late", early_and_late},
           {"times of a job", times_of_a_job}};
 }

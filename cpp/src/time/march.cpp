@@ -152,7 +152,7 @@ void March::watch(const Reading& reading, double time, double steps, double firs
     layouts_.hold_bump(reading, *axis);
     throw Outgrown();
   }
-  passed_bump_ = passed_bump_ || (axis && !leaks_);
+  passed_bump_ = passed_bump_ || (axis && !leaks_ && layouts_.widest() < kDelicateScale);
   if (layouts_.widen(reading, error)) throw Outgrown();
   for (int number = 0; number < start_->counters(); ++number) {
     if (std::abs(reading(number, Coordinates::kBeyond)) > 1e3 * first_mass) throw BlownUp();
