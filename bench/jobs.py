@@ -184,9 +184,7 @@ def all_jobs() -> dict[str, Callable[[], Job]]:
     jobs["transient/3/box"] = partial(bursty_transient, [1000.0], [155, 210])
     for phases in (2, 20, 200):
         jobs[f"erlang/{phases}"] = partial(process_solve, processes.erlang_tandem, phases)
-    for phases, box in ((2, [110, 120]), (20, [80, 110])):
-        peer = partial(process_truncation, box, processes.erlang_tandem, phases)
-        jobs[f"erlang/{phases}/box"] = peer
+    jobs["erlang/2/box"] = partial(process_truncation, [110, 120], processes.erlang_tandem, 2)
     jobs["fork-join"] = partial(process_solve, processes.equal_tasks, 3, 0.7)
     jobs["fork-join/box"] = partial(process_truncation, [65] * 3, processes.equal_tasks, 3, 0.7)
     jobs["series"] = partial(process_solve, processes.equal_stations, 3, 0.95)

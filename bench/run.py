@@ -1,4 +1,4 @@
-"""Prints one table from one run: each job beside its peer. It takes about ten minutes."""
+"""Prints a table with each job beside its peer. Arguments pick the rows whose titles begin so."""
 
 import platform
 import subprocess
@@ -35,10 +35,10 @@ def comparisons() -> Iterator[Comparison]:
         yield Comparison(
             f"Its transient, {title}", [f"transient/{job}"], "itself at 1e3", ["transient/3"]
         )
-    for m in (2, 20):
-        title = f"Erlang tandem, {m} modes"
-        yield Comparison(title, [f"erlang/{m}"], "truncation", [f"erlang/{m}/box"])
-    yield Comparison("Erlang tandem, 200 modes", ["erlang/200"], "itself at 20", ["erlang/20"])
+    yield Comparison("Erlang tandem, 2 modes", ["erlang/2"], "truncation", ["erlang/2/box"])
+    for m in (20, 200):
+        title, fewer = f"Erlang tandem, {m} modes", m // 10
+        yield Comparison(title, [f"erlang/{m}"], f"itself at {fewer}", [f"erlang/{fewer}"])
     yield Comparison("Fork-join of 3, load 0.7", ["fork-join"], "truncation", ["fork-join/box"])
     yield Comparison("3 stations in series, load 0.95", ["series"], "Ciw", ["series/ciw"])
     for counters, load in ((3, 0.95), (4, 0.9), (5, 0.8), (6, 0.8)):
@@ -116,9 +116,13 @@ def main() -> None:
     print("| Job | Peer | Time (ms) | Speed-up | Memory (MB) | Error | Two BLAS threads (ms) |")
     print("| --- " * 7 + "|")
     run = Run()
-    run.take_turns([f"{name}/{k}" for name in ("product", "inverse") for k in range(3, 7)], 3)
-    for comparison in comparisons():
+    chosen = [c for c in comparisons() if c.title.startswith(tuple(sys.argv[1:]) or "")]
+    bands = [job for c in chosen if "band" in c.title for job in c.peer_jobs + c.jobs]
+    run.take_turns(list(dict.fromkeys(bands)), 3)
+    for comparison in chosen:
         print("| " + " | ".join(_row(run, comparison)) + " |", flush=True)
+    if sys.argv[1:]:
+        return
     first = next(comparisons())
     pairs = zip(run.each(first.jobs), run.each(first.peer_jobs), strict=True)
     least = min(peer.seconds / ours.seconds for ours, peer in pairs)

@@ -1,5 +1,5 @@
 // The distribution of a chain at given times.
-#include <numeric>
+#include <map>
 
 #include "chains/versions.hpp"
 #include "core/memory.hpp"
@@ -145,24 +145,42 @@ std::vector<JointDistribution> distributions_at(
   if (distinct.empty()) return {};
   March march(std::move(journey), options, distinct.back());
 
+  // Late times are often right sooner than early ones. Further rounds then end before them.
   Limit limit(march.course().table, stationary);
-  Snapshots last;
-  std::vector<JointDistribution> coarse, fine;
+  std::vector<Index> samples = sample_indices(sorted.size(), kComparedTimes);
+  std::vector<std::shared_ptr<const Snapshots>> owners(sorted.size());
+  std::map<Index, JointDistribution> coarse, fine;
+  Index open = sorted.size();
+  double closed_error = 0;
   const auto run = [&](const Flow& flow, Stepper& stepper) {
-    if (!last.unrolled || last.states.cols() > 0)
-      last = snapshots_of(march, flow, stepper, sorted, limit);
+    if (open == 0) return;
+    const auto found = std::make_shared<const Snapshots>(
+        snapshots_of(march, flow, stepper, sorted.head(open), limit));
+    std::fill_n(owners.begin(), open, found);
+    open = found->states.cols();
     coarse = std::exchange(fine, {});
-    for (const Index time : sample_indices(sorted.size(), kComparedTimes))
-      fine.push_back(time < last.states.cols() ? last.unrolled(last.states.col(time)).distribution()
-                                               : without_versions(limit.pi[0]));
+    // The last time that is followed may be no sample yet.
+    const auto place = std::lower_bound(samples.begin(), samples.end(), open - 1);
+    if (open > 0 && *place != open - 1) samples.insert(place, open - 1);
+    for (const Index time : samples) {
+      if (time < open) fine.emplace(time, found->unrolled(found->states.col(time)).distribution());
+    }
   };
   const auto change = [&] {
     double distance = 0;
-    for (Index k = 0; k < count(fine); ++k)
-      distance = std::max(distance, snapshot_distance(coarse[k], fine[k]));
+    for (Index k = count(fine) - 1; k >= 0 && open > 0; --k) {
+      const double own = coarse.count(samples[k]) > 0
+                             ? snapshot_distance(coarse.at(samples[k]), fine.at(samples[k]))
+                             : 1;
+      distance = std::max(distance, own);
+      if (distance > march.aim()) continue;
+      closed_error = std::max(closed_error, own);
+      open = samples[k] + 1;
+    }
     return distance;
   };
-  const double error = march.settle(run, change, options);
+  const double measured = march.settle(run, change, options);
+  const double error = std::max(measured, closed_error);
   const Report report = march.report(error, options);
   std::vector<double> rates(march.start().counters());
   for (int axis = 0; axis < count(rates); ++axis) rates[axis] = march.start().axis(axis).decay;
@@ -170,6 +188,7 @@ std::vector<JointDistribution> distributions_at(
   all.reserve(times.size());
   for (const double t : times) {
     const Index time = std::lower_bound(distinct.begin(), distinct.end(), t) - distinct.begin();
+    const Snapshots& last = *owners[time];
     if (time >= last.states.cols()) {
       all.push_back(limit.pi[0]);
       all.back().quality.report.notes.emplace_back(
