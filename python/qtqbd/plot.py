@@ -129,7 +129,7 @@ def duration(
 ) -> Axes:
     """P(T > t) on a log scale, until all but the share ``tail`` of what ends after 0 has ended.
 
-    Dots mark the median and the 99th percentile. Several times can be drawn on one ``ax``.
+    Dots mark the 90th and 99th percentiles. Several times can be drawn on one ``ax``.
     """
     ax = _axes(ax)
     never, discrete = 1 - time.mass, time.time == "discrete"
@@ -141,7 +141,7 @@ def duration(
     (line,) = ax.plot(
         t, np.where(sf > 0, sf, np.nan), drawstyle="steps-post" if discrete else None, label=label
     )
-    for percent in (50, 99):
+    for percent in (90, 99):
         if 0 < (at := time.ppf(percent / 100)) <= last and (height := time.sf(at)) > 0:
             ax.plot(at, height, "o", color=line.get_color())
             ax.annotate(f"{percent}%: {at:.4g}", (at, height), (6, 4), textcoords="offset points")
