@@ -39,6 +39,17 @@ def _balance(
     return (inflow - scipy.sparse.diags_array(outflow)).tocsc()
 
 
+def _process_balance(process: Process, box: Sequence[int]) -> Any:
+    thresholds = [c or size - 1 for c, size in zip(process.homogeneous_from, box, strict=True)]
+    return _balance(process.rates, thresholds, process.modes, box)
+
+
+def _counter_sums(p: Any, box: Sequence[int]) -> Array:
+    """Each counter, summed with the weights p of the states."""
+    by_counters = p.reshape(*box, -1).sum(-1)
+    return np.array([(n * by_counters).sum() for n in np.indices(box)])
+
+
 def _means(balance: Any, box: Sequence[int]) -> Array:
     """By sparse LU for two counters. For more that takes minutes, and BiCGSTAB is used."""
     inner, right = balance[1:, 1:], -balance[1:, :1].toarray().ravel()
@@ -55,8 +66,8 @@ def _means(balance: Any, box: Sequence[int]) -> Array:
             rest += (
                 size * scipy.sparse.linalg.bicgstab(inner, misfit / size, rtol=1e-7, M=jacobi)[0]
             )
-    p = np.append(1, rest).reshape(*box, -1).sum(-1)
-    return np.array([(n * p).sum() for n in np.indices(box)]) / float(p.sum())
+    p = np.append(1, rest)
+    return _counter_sums(p, box) / float(p.sum())
 
 
 def truncated_means(problem: Problem, tail: float) -> Array:
@@ -67,13 +78,11 @@ def truncated_means(problem: Problem, tail: float) -> Array:
 
 def box_means(process: Process, box: Sequence[int]) -> Array:
     """The means of the counters, each cut off below its size."""
-    thresholds = [c or size - 1 for c, size in zip(process.homogeneous_from, box, strict=True)]
-    return _means(_balance(process.rates, thresholds, process.modes, box), box)
+    return _means(_process_balance(process, box), box)
 
 
 def box_transient(process: Process, box: Sequence[int], t: float) -> Array:
     """The same at a time, from the first state."""
-    thresholds = [c or size - 1 for c, size in zip(process.homogeneous_from, box, strict=True)]
-    balance = _balance(process.rates, thresholds, process.modes, box).tocsr()
-    p = scipy.sparse.linalg.expm_multiply(t * balance, np.eye(balance.shape[0], 1))
-    return np.array([(n * p.reshape(*box, -1).sum(-1)).sum() for n in np.indices(box)])
+    balance = _process_balance(process, box).tocsr()
+    first = np.eye(balance.shape[0], 1)
+    return _counter_sums(scipy.sparse.linalg.expm_multiply(t * balance, first), box)

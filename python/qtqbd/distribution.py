@@ -273,10 +273,8 @@ class Distribution(Solution):
         return GridFunction(f).mean(lambda on_grid: self._core.expect(lambda *n: on_grid(n, 0)))
 
     def _parts(self) -> dict[str, Any]:
-        factors, floor = (
-            [self._core.factor(axis).parts() for axis in (0, 1)],
-            self._core.tail_floor(),
-        )
+        factors = [self._core.factor(axis).parts() for axis in (0, 1)]
+        floor = self._core.tail_floor()
         return {"factors": factors} | ({"tail_floor": floor} if floor else {})
 
     def _assemble(self, state: dict[str, Any]) -> Any:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Unpack
 from . import _core
 from ._convert import as_integer
 from ._progress import is_terminal, progress_bar
+from ._results import aligned
 from ._stop import StopSignal
 from .distribution import Solution
 from .errors import Error, InvalidModelError, LimitError, UnstableError
@@ -37,9 +38,7 @@ class Table(dict[str, list[Any]]):
             [name, *(f"{x:.6g}" if isinstance(x, float) else str(x) for x in values)]
             for name, values in self.items()
         ]
-        widths = [max(map(len, column)) for column in columns]
-        lines = zip(*columns, strict=True)
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return aligned(list(zip(*columns, strict=True)))
 
 
 def standard_measures(pi: Solution) -> Row:

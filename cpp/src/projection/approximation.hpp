@@ -23,10 +23,6 @@ struct Moments {
 double mass_of(const ProjectedGenerator& q, const ExtendedVector& x);
 Moments moments_of(const ProjectedGenerator& q, const ExtendedVector& x);
 
-/// With x times `scale` as its coefficients.
-JointDistribution distribution_of(const std::vector<CounterBasis>& bases, ExtendedVector x,
-                                  double scale);
-
 struct Approximation {
   Moments moments;
   double rounding = 0;  ///< the distance that rounding errors may have left

@@ -112,6 +112,23 @@ double refine(const ProjectedGenerator& q, const ProjectedSolver& solver, double
   return first;
 }
 
+JointDistribution distribution_of(const std::vector<CounterBasis>& bases, ExtendedVector x,
+                                  double scale) {
+  Index inner = 1;
+  for (const CounterBasis& basis : bases) {
+    basis.to_terms(x, inner);
+    inner *= basis.size();
+  }
+  Matrix core(bases[0].size(), count(x) / bases[0].size());
+  for (Index i = 0; i < core.size(); ++i) core(i) = scale * x[i].high;
+  // A single counter takes the coefficients in, so that its head may be long.
+  if (bases.size() == 1) return {{bases[0].sequence(core)}, identity(core.cols())};
+  std::vector<Sequence> factors;
+  factors.reserve(bases.size());
+  for (const CounterBasis& basis : bases) factors.push_back(basis.sequence());
+  return {std::move(factors), std::move(core)};
+}
+
 Vector slot_shares(const ProjectedGenerator& q, const ExtendedVector& x) {
   const MoveTable& table = q.table();
   std::vector<Matrix> masses;

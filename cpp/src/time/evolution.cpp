@@ -202,10 +202,9 @@ JointDistribution weighted(const Origin& origin, Versions<JointDistribution> ver
 JointDistribution seen_in(const Subject& subject, const Start& pi, const StepWeight& weight,
                           Moment moment) {
   const Origin origin = subject.origin(pi, "pi");
-  const Unrolled given = origin.distribution(0);
   Counts thresholds = subject.first->thresholds();
   for (const int axis : subject.unsettled) {
-    const Marginal marginal(given.distribution().marginal(axis).probabilities());
+    const Marginal marginal(origin.distribution(0).distribution().marginal(axis).probabilities());
     thresholds[axis] = std::max(thresholds[axis],
                                 static_cast<Index>(std::min(marginal.isf(kUnseenTail), 1e15)) + 1);
   }
@@ -219,8 +218,8 @@ JointDistribution seen_in(const Subject& subject, const Start& pi, const StepWei
         total_rate(all) < 1 - 8 * kEps)
       all.push_back({{}, 1 - total_rate(all), state.mode});
     Moves counted;
+    const auto from = subject.user_state(state).value_or(Start::Entry());
     for (Move move : all) {
-      const auto from = subject.user_state(state).value_or(Start::Entry());
       auto to = subject.user_state(move.from(state)).value_or(from);
       if (move.restart) throw InvalidModelError("blocks with a limit part have no fixed steps");
       if (subject.by_levels) to = {{to.counters[0]}, to.counters[1]};
@@ -262,8 +261,8 @@ Target::Target(std::vector<Index> counters, std::optional<Index> mode)
 std::vector<JointDistribution> transient(const Process& process, const Start& start,
                                          const Vector& times, const Options& options) {
   std::vector<JointDistribution> all = transient_of(Subject(process), start, times, options);
+  if (process.compares() == 0) return all;
   for (JointDistribution& pi : all) {
-    if (process.compares() == 0) break;
     const std::vector<double> rates = pi.decay_rates();
     pi = JointDistribution::compared(pi);
     pi.set_decay_rates(std::vector<double>(2, std::max(rates[0], rates[1])));

@@ -124,11 +124,6 @@ std::vector<Index> Unrolled::sizes() const {
   return all;
 }
 
-bool Unrolled::is_finite() const {
-  return std::all_of(axes_.begin(), axes_.end(),
-                     [](const Axis& axis) { return axis.start.size() == 0; });
-}
-
 std::vector<std::pair<State, double>> Unrolled::listed() const {
   std::vector<std::pair<State, double>> states;
   const std::vector<Index> all = sizes();

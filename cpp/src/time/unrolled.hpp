@@ -31,7 +31,6 @@ class Unrolled {
   const Vector& values() const { return values_; }
   /// The states of the heads that have a probability.
   std::vector<std::pair<State, double>> listed() const;
-  bool is_finite() const;
   /// The probability of each slot of a table with these modes.
   Vector slot_masses(const MoveTable& table) const;
   double mass() const;

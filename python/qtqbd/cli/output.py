@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from .._results import aligned
 from ..errors import InvalidModelError
 from ..files.text import atomic_write
 
@@ -46,9 +47,7 @@ def print_percentiles(times: dict[str, dict[str, float]]) -> None:
         rows.append(
             ["  " + name.replace("_", " "), *(f"{t:.{digits}g}" for t in values), f"{error:.0e}"]
         )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print(aligned(rows))
 
 
 def _cell(value: Any) -> Any:

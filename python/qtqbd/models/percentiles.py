@@ -31,9 +31,8 @@ def job_times(pi: Any, **settings: Unpack[Settings]) -> dict[str, Duration]:
     with contextlib.suppress(InvalidModelError):  # jobs that have no waiting time have no classes
         times["waiting_time"] = pi.waiting_time(**settings)
         for queue in range(len(pi.axes)):
-            with contextlib.suppress(
-                InvalidModelError
-            ):  # there is no such queue, or it has no jobs
+            # There may be no such queue, or it may have no jobs.
+            with contextlib.suppress(InvalidModelError):
                 times[f"sojourn_time_{queue + 1}"] = pi.sojourn_time(queue, **settings)
                 times[f"waiting_time_{queue + 1}"] = pi.waiting_time(queue, **settings)
     return times
