@@ -49,6 +49,8 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   target_compile_options(qtqbd PRIVATE -fno-semantic-interposition)
+  # Complex products skip their check for NaN; quotients keep their guard against overflow.
+  target_compile_options(qtqbd PRIVATE -fcx-fortran-rules -Wno-subobject-linkage)
 endif()
 
 set(QTQBD_LINKS_LAPACK OFF)

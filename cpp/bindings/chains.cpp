@@ -90,11 +90,16 @@ py::class_<Chain> bind_chain(py::module_& m, const char* name) {
 }
 
 template <class Block>
-py::class_<Qbd<Block>> bind_qbd(py::module_& m, const char* name) {
+auto qbd_constructor() {
   using List = std::vector<Block>;
   using Maybe = std::optional<Block>;
+  return py::init<Block, Block, Block, List, List, List, Levels, Maybe, Maybe, Maybe>();
+}
+
+template <class Block>
+py::class_<Qbd<Block>> bind_qbd(py::module_& m, const char* name) {
   return bind_chain<Qbd<Block>>(m, name)
-      .def(py::init<Block, Block, Block, List, List, List, Levels, Maybe, Maybe, Maybe>())
+      .def(qbd_constructor<Block>())
       .def("balance_residual",
            py::overload_cast<const Qbd<Block>&, const Matrix&, Norm, const Options&>(
                &balance_residual),
@@ -110,6 +115,7 @@ void bind_chains(py::module_& m) {
                        const Options& o) { return to_dict(unlocked([&] { return drift(c, o); })); })
       .def("mean_first_passage", &mean_first_passage, Compute())
       .def("poisson_table", &poisson_table, Compute());
+  bind_chain<Qbd<FiniteQT>>(m, "FiniteQbd").def(qbd_constructor<FiniteQT>());
   bind_qbd<QT>(m, "QtQbd")
       .def("process",
            [](const Qbd<QT>& chain) {

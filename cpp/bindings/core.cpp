@@ -79,6 +79,7 @@ PYBIND11_MODULE(_core, m) {
   bind_options(m);
   bind_kernels(m);
   bind_qt(m);
+  bind_finite(m);
   bind_equations(m);
   bind_chains(m);
   bind_counters(m);

@@ -15,6 +15,11 @@ void bind_quadratic(py::module_& m) {
                     "report"_a = to_dict(eq.report),
                     **(eq.drift ? to_dict(*eq.drift) : py::dict()));
   });
+}
+
+template <class Block>
+void bind_residuals(py::module_& m) {
+  using In = const Block&;
   m.def("residual_g", py::overload_cast<In, In, In, In, Norm>(&residual_g), Compute());
   m.def("residual_r", py::overload_cast<In, In, In, In, Norm>(&residual_r), Compute());
 }
@@ -25,6 +30,12 @@ void bind_equations(py::module_& m) {
   py::enum_<Norm>(m, "Norm").value("inf", Norm::kInf).value("qt", Norm::kQt);
   bind_quadratic<Matrix>(m);
   bind_quadratic<QT>(m);
+  bind_quadratic<FiniteQT>(m);
+  bind_quadratic<ComplexQT>(m);
+  bind_quadratic<ComplexFiniteQT>(m);
+  bind_residuals<Matrix>(m);
+  bind_residuals<QT>(m);
+  bind_residuals<FiniteQT>(m);
   m.def("spectral_radius", &spectral_radius, Compute());
   m.def("solve_power_series", [](const std::vector<Matrix>& blocks, const Options& options) {
     auto eq = unlocked([&] { return solve_power_series(blocks, options); });

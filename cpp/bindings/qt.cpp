@@ -1,100 +1,77 @@
-#include "../src/core/unused_options.hpp"
-#include "common.hpp"
-#include "qtqbd/qt/solve.hpp"
+#include "structured.hpp"
 
 namespace qtqbd::python {
 namespace {
 
-using Indices = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
-
-Truncation truncation(const Options& options) {
-  warn_of_unused(options, "quasi-Toeplitz arithmetic", {Option::kTol, Option::kLimits});
-  return {options.tol.value_or(Truncation{}.tol), options.limits};
+template <class T>
+std::pair<MatrixOf<T>, VectorOf<T>> unpack(BasicColumns<T> columns) {
+  return {std::move(columns.decaying), std::move(columns.constant)};
 }
 
-std::pair<Matrix, Vector> unpack(Columns columns) {
-  return {std::move(columns.decaying), std::move(columns.constant)};
+template <class T>
+void bind_symbol(py::module_& m, const char* name) {
+  using Symbol = BasicLaurent<T>;
+  py::class_<Symbol>(m, name)
+      .def(py::init<Index, VectorOf<T>>())
+      .def(py::init<const std::map<Index, T>&>())
+      .def_property_readonly("low", &Symbol::low)
+      .def_property_readonly("coefficients", &Symbol::coefficients)
+      .def(
+          "wiener_hopf",
+          [](const Symbol& a, const Options& options) {
+            const Truncation cut = truncation(options);
+            BasicWienerHopf<T> factors = wiener_hopf(a, cut.limits, cut.tol);
+            return std::pair(std::move(factors.upper), std::move(factors.lower));
+          },
+          Compute());
+}
+
+template <class T>
+void bind_semi_infinite(py::module_& m, const char* name) {
+  using M = BasicQT<T>;
+  using Symbol = BasicLaurent<T>;
+  using Dense = MatrixOf<T>;
+  bind_structured<BasicQT, T>(m, name)
+      .def_static(
+          "from_dense",
+          [](const Symbol& a, const Dense& e, const VectorOf<T>& limit, const Options& o) {
+            return M(a, e, limit, truncation(o));
+          },
+          Compute())
+      .def_static("from_factors", with_cut<Symbol, Dense, Dense, VectorOf<T>>(&M::from_factors),
+                  Compute())
+      .def_static("from_parts", &M::from_parts)
+      .def_property_readonly("u", &M::u)
+      .def_property_readonly("v", &M::v)
+      .def_property_readonly("limit", &M::limit)
+      .def(
+          "apply", [](const M& a, const Dense& x) { return unpack(a.apply(x)); }, Compute())
+      .def(
+          "row_sums", [](const M& a) { return unpack(a.row_sums()); }, Compute())
+      .def(
+          "solve",
+          [](const M& a, const Dense& b, const Options& o) {
+            return unpack(a.solve(b, truncation(o)));
+          },
+          Compute())
+      .def(
+          "eigenvalues", [](const M& a) { return isolated_eigenvalues(a); }, Compute())
+      .def(
+          "eigenpairs",
+          [](const M& a) {
+            Eigenpairs found = isolated_eigenpairs(a);
+            return std::pair(std::move(found.values), std::move(found.vectors));
+          },
+          Compute());
 }
 
 }  // namespace
 
 void bind_qt(py::module_& m) {
-  py::class_<Laurent>(m, "Laurent")
-      .def(py::init<Index, Vector>())
-      .def(py::init<const std::map<Index, double>&>())
-      .def_property_readonly("low", &Laurent::low)
-      .def_property_readonly("coefficients", &Laurent::coefficients);
-
-  m.def(
-      "wiener_hopf",
-      [](const Laurent& a, const Options& options) {
-        const Truncation cut = truncation(options);
-        WienerHopf factors = wiener_hopf(a, cut.limits, cut.tol);
-        return std::pair(std::move(factors.upper), std::move(factors.lower));
-      },
-      Compute());
-
-  py::class_<QT>(m, "QT")
-      .def_static(
-          "from_dense",
-          [](const Laurent& a, const Matrix& e, const Vector& limit, const Options& o) {
-            return QT(a, e, limit, truncation(o));
-          },
-          Compute())
-      .def_static(
-          "from_factors",
-          [](const Laurent& a, const Matrix& u, const Matrix& v, const Vector& limit,
-             const Options& o) { return QT::from_factors(a, u, v, limit, truncation(o)); },
-          Compute())
-      .def_static("from_parts", &QT::from_parts)
-      .def_property_readonly("symbol", &QT::symbol)
-      .def_property_readonly("u", &QT::u)
-      .def_property_readonly("v", &QT::v)
-      .def_property_readonly("limit", &QT::limit)
-      .def(
-          "section",
-          [](const QT& a, const Indices& rows, const Indices& cols) {
-            return a.section(std::vector<Index>(rows.begin(), rows.end()),
-                             std::vector<Index>(cols.begin(), cols.end()));
-          },
-          Compute())
-      .def(
-          "apply", [](const QT& a, const Matrix& x) { return unpack(a.apply(x)); }, Compute())
-      .def("apply_transposed", &QT::apply_transposed, Compute())
-      .def(
-          "row_sums", [](const QT& a) { return unpack(a.row_sums()); }, Compute())
-      .def("transpose", &QT::transpose)
-      .def("scaled", [](const QT& a, double factor) { return factor * a; })
-      .def(
-          "add",
-          [](const QT& a, const QT& b, const Options& o) { return add(a, b, truncation(o)); },
-          Compute())
-      .def(
-          "multiply",
-          [](const QT& a, const QT& b, const Options& o) { return multiply(a, b, truncation(o)); },
-          Compute())
-      .def(
-          "inverse", [](const QT& a, const Options& o) { return a.inverse(truncation(o)); },
-          Compute())
-      .def(
-          "solve",
-          [](const QT& a, const Matrix& b, const Options& o) {
-            return unpack(a.solve(b, truncation(o)));
-          },
-          Compute())
-      .def(
-          "solve_qt",
-          [](const QT& a, const QT& b, const Options& o) { return solve(a, b, truncation(o)); },
-          Compute())
-      .def(
-          "power", [](const QT& a, Index n, const Options& o) { return a.power(n, truncation(o)); },
-          Compute())
-      .def(
-          "compressed", [](const QT& a, const Options& o) { return a.compressed(truncation(o)); },
-          Compute())
-      .def("norm_inf", &QT::norm_inf, Compute())
-      .def("norm_one", &QT::norm_one, Compute())
-      .def("norm_qt", &QT::norm_qt, Compute());
+  bind_symbol<double>(m, "Laurent");
+  bind_symbol<Complex>(m, "ComplexLaurent");
+  bind_semi_infinite<double>(m, "QT");
+  bind_semi_infinite<Complex>(m, "ComplexQT");
 }
 
 }  // namespace qtqbd::python

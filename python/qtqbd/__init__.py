@@ -21,6 +21,8 @@ from .errors import (
     UnstableError,
 )
 from .exponential import toeplitz_expm
+from .finite import FiniteQT
+from .functions import expm, funm, logm, polyvalm, solve_lyapunov, solve_stein, solve_sylvester, sqrtm
 from .joint import ProcessDistribution
 from .process import Process
 from .qbd import QBD
@@ -104,5 +106,5 @@ __all__ = [
     "solve_quadratic",
     "sweep",
     "toeplitz_expm",
-    "wiener_hopf",
+    "wiener_hopf", "FiniteQT", "expm", "funm", "logm", "polyvalm", "solve_lyapunov", "solve_stein", "solve_sylvester", "sqrtm",
 ]

@@ -12,21 +12,34 @@ from . import _core
 from .errors import InvalidModelError, LimitError
 
 Array: TypeAlias = NDArray[np.float64]
+Numbers: TypeAlias = NDArray[Any]  # float64 or complex128
 MatrixLike: TypeAlias = Any  # an array, nested lists, a SciPy sparse matrix, or a number
 
 MAX_ENTRIES = 2**28
 _MAX_INTEGER = 2**60
 
 
-def as_array(value: Any, name: str) -> Array:
+def _as_any_array(value: Any, name: str) -> NDArray[Any]:
     if hasattr(value, "toarray"):
         if math.prod(value.shape) > MAX_ENTRIES:
             raise LimitError(f"{name} has shape {value.shape}, past the limit of 2**28 entries")
         value = value.toarray()
     try:
-        array = np.asarray(value)
+        return np.asarray(value)
     except ValueError:
         raise InvalidModelError(f"{name} is ragged: its rows differ in length") from None
+
+
+def as_numbers(value: Any, name: str) -> Numbers:
+    """As `as_array`, but complex numbers stay."""
+    array = _as_any_array(value, name)
+    if array.dtype.kind == "c" or (array.dtype.kind == "O" and any(map(np.iscomplexobj, array.flat))):
+        return array.astype(np.complex128, copy=False)
+    return as_array(array, name)
+
+
+def as_array(value: Any, name: str) -> Array:
+    array = _as_any_array(value, name)
     if array.dtype.kind == "O":
         return np.array([as_real(x, f"an entry of {name}") for x in array.flat]).reshape(
             array.shape
@@ -48,7 +61,10 @@ def as_matrix(value: MatrixLike, name: str) -> Array:
 
 
 def as_vector(value: Any, name: str) -> Array:
-    array = as_array(value, name)
+    return flattened(as_array(value, name), name)
+
+
+def flattened(array: Numbers, name: str) -> Numbers:
     if array.size and max(array.shape, default=1) != array.size:
         raise InvalidModelError(f"{name} must be a vector, but its shape is {array.shape}")
     return array.reshape(-1)
@@ -85,6 +101,25 @@ def as_real(value: Any, name: str) -> float:
         return float(value)
     except (TypeError, ValueError, OverflowError):
         raise InvalidModelError(f"{name} must be a real number, not {value!r:.60}") from None
+
+
+def as_number(value: Any, name: str) -> complex:
+    """A float, unless it is complex."""
+    is_complex = isinstance(value, complex | np.complexfloating)
+    return complex(value) if is_complex else as_real(value, name)
+
+
+def as_indices(key: Any) -> NDArray[np.int64]:
+    given = np.ravel(key)
+    if given.dtype.kind == "i" and given.max(initial=0) <= _MAX_INTEGER:
+        return given.astype(np.int64, copy=False)
+    return np.fromiter((as_integer(i, "an index") for i in given.tolist()), np.int64)
+
+
+def as_range(indices: range) -> NDArray[np.int64]:
+    if len(indices) > MAX_ENTRIES // 16:
+        raise LimitError("a slice is past the limit of 2**24 indices")
+    return indices.start + indices.step * np.arange(len(indices), dtype=np.int64)
 
 
 def as_integer(value: Any, name: str) -> int:

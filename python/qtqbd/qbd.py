@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._blocks import as_block, require_real
 from ._chain import Chain, optional_levels
 from ._convert import Array, MatrixLike, as_integer, as_list, as_norm, as_vector
 from .distribution import Distribution, as_candidate
 from .errors import InvalidModelError
 from .evolution import Evolving, Frame
-from .qt import QT, as_blocks
+from .finite import FiniteQT
+from .qt import QT
 from .quadratic import QuadraticSolution, solve_quadratic
 from .settings import Settings, Stability
 
@@ -39,7 +41,7 @@ class QBD(Evolving, Chain):
     Parameters
     ----------
     down, local, up
-        The repeating blocks: rates or probabilities, all dense or all QT matrices.
+        The repeating blocks: rates or probabilities, all dense, all `QT` or all `FiniteQT`.
     boundary_local
         The local block of level 0, or a list for the levels 0, 1, .... Dense ones may have other
         sizes. The default is ``local + down``.
@@ -87,8 +89,8 @@ class QBD(Evolving, Chain):
         repair: bool = False,
     ) -> None:
         def block(name: str, value: Any) -> Any:
-            converted = as_blocks({name: value, "local": local})[0]
-            return value if isinstance(value, QT) else converted
+            require_real({name: value})
+            return as_block(value, name, local)
 
         single = {"local": local, "down": down, "up": up}
         top = {"top_local": top_local, "top_up": top_up, "top_down": top_down}
@@ -104,22 +106,26 @@ class QBD(Evolving, Chain):
             repair=repair,
         )
 
-    def _build(self) -> Any:
+    def _build(self, dense: bool = False) -> Any:
         def core(value: Any) -> Any:
             if isinstance(value, tuple):
                 return list(map(core, value))
-            return value._core if isinstance(value, QT) else value
+            if dense and isinstance(value, FiniteQT):
+                return value.toarray()
+            return value._core if isinstance(value, QT | FiniteQT) else value
 
         parts = (self.down, self.local, self.up)
         boundary = (self.boundary_local, self.boundary_up, self.boundary_down)
         top = (self.levels, self.top_local, self.top_up, self.top_down)
-        kind = _core.QtQbd if isinstance(self.local, QT) else _core.DenseQbd
+        kind: Any = _core.QtQbd if isinstance(self.local, QT) else _core.DenseQbd
+        if isinstance(self.local, FiniteQT) and not dense:
+            kind = _core.FiniteQbd
         return kind(*core(parts + boundary + top))
 
     def _dense(self, what: str) -> Any:
         if isinstance(self.local, QT):
             raise InvalidModelError(f"{what} needs dense blocks")
-        return self._build()
+        return self._build(dense=True)
 
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Distribution:
         """The stationary distribution, with level and phase as its axes.
@@ -134,8 +140,8 @@ class QBD(Evolving, Chain):
     def _frame(self) -> Frame:
         if isinstance(self.local, QT):
             return Frame(self._build().process(), 2, (), Distribution._from_joint)
-        counters = min(2, max(len(block) for block in (self.local, *self.boundary_local)))
-        return Frame(self._build(), counters, (), Distribution._wrap, True, self.repair)
+        counters = min(2, max(block.shape[0] for block in (self.local, *self.boundary_local)))
+        return Frame(self._build(dense=True), counters, (), Distribution._wrap, True, self.repair)
 
     def stability(self) -> Stability:
         if isinstance(self.local, QT):
@@ -200,9 +206,9 @@ class QBD(Evolving, Chain):
         rows = [as_vector(row, f"q[{n}]") for n, row in enumerate(as_list(q, "q"))]
         size = len(rows) if levels is None else as_integer(levels, "levels")
         x: Array = self._dense("poisson").poisson_table(rows, size, centered, self._options()).T
-        widths = [len(block) for block in self.boundary_local[:size]]
-        rest = x[len(widths) :, : len(self.local)]
-        distinct = {*widths, *[len(self.local)] * (len(rest) > 0)}
+        widths = [block.shape[0] for block in self.boundary_local[:size]]
+        rest = x[len(widths) :, : self.local.shape[0]]
+        distinct = {*widths, *[self.local.shape[0]] * (len(rest) > 0)}
         if len(distinct) == 1:
             return np.ascontiguousarray(x[:, : distinct.pop()])
         return [
@@ -216,7 +222,7 @@ class QBD(Evolving, Chain):
 
         "inf" is the largest absolute sum over one level, and "qt" the sum over all levels.
         """
-        found = self._build().balance_residual(
+        found = self._build(dense=True).balance_residual(
             as_candidate(candidate), as_norm(norm), self._options()
         )
         return float(found)

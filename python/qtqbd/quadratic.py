@@ -7,10 +7,13 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from . import _core
-from ._convert import MatrixLike, as_norm
+from ._blocks import as_blocks, cores_of, require_real
+from ._convert import MatrixLike, as_matrix, as_norm
 from ._results import Result
+from ._structured import Structured
 from .errors import InvalidModelError
-from .qt import QT, as_blocks
+from .finite import FiniteQT
+from .qt import QT
 from .settings import Progress, Report, Settings, make_options
 
 
@@ -69,7 +72,7 @@ class QuadraticSolution(Iterated):
         """The caudal decay rate: the spectral radius of a dense R."""
         if isinstance(self.R, QT):
             raise InvalidModelError("for QT blocks, use decay_rates of the solved chain")
-        return _core.spectral_radius(self.R)
+        return _core.spectral_radius(as_matrix(self.R, "R"))
 
     @cached_property
     def reversed(self) -> "QuadraticSolution":
@@ -81,7 +84,10 @@ class QuadraticSolution(Iterated):
         """The canonical factorization."""
         if not self.discrete:
             return Factorization(self.R, self.U, self.G)
-        identity = QT.identity() if isinstance(self.U, QT) else np.eye(len(self.U))
+        if isinstance(self.U, FiniteQT):
+            identity: Any = FiniteQT.identity(self.U.shape[0])
+        else:
+            identity = QT.identity() if isinstance(self.U, QT) else np.eye(len(self.U))
         return Factorization(self.R, self.U - identity, self.G)
 
     def summary(self) -> dict[str, Any]:
@@ -93,15 +99,13 @@ def _solve(
     down: Any, local: Any, up: Any, method: str, settings: Settings, flags: dict[str, bool]
 ) -> QuadraticSolution:
     blocks = as_blocks({"down": down, "local": local, "up": up})
-    quasi_toeplitz = isinstance(local, QT)
-    if quasi_toeplitz:
-        kept = [down, local, up]
-    else:
-        kept = blocks = [block.copy("F") for block in blocks]
-    fields = _core.solve_quadratic(*blocks, make_options(settings, method, **flags))
-    if quasi_toeplitz:
-        fields |= {name: QT._wrap(fields[name]) for name in "GRU"}
-    return QuadraticSolution._from_core(fields, _blocks=tuple(kept), _flags=flags)
+    if not isinstance(local, Structured):
+        blocks = [block.copy("F") for block in blocks]
+    fields = _core.solve_quadratic(*cores_of(blocks), make_options(settings, method, **flags))
+    if isinstance(local, Structured):
+        kind = QT if isinstance(local, QT) else FiniteQT
+        fields |= {name: kind._wrap(fields[name]) for name in "GRU"}
+    return QuadraticSolution._from_core(fields, _blocks=tuple(blocks), _flags=flags)
 
 
 def solve_quadratic(
@@ -120,10 +124,11 @@ def solve_quadratic(
     Parameters
     ----------
     down, local, up
-        Rates or probabilities, told apart by their row sums. All QT matrices, or all dense.
+        Rates or probabilities, told apart by their row sums. All `QT`, all `FiniteQT` or all
+        dense. Complex ones need ``general``, and one of the first two kinds.
     method
-        "cr" (cyclic reduction). Dense blocks also take "lr" (logarithmic reduction), "newton", and
-        the fixed-point iterations "natural", "traditional" and "u-based".
+        "cr" (cyclic reduction) or "newton". Dense blocks also take "lr" (logarithmic reduction)
+        and the fixed-point iterations "natural", "traditional" and "u-based".
     extended
         Allow a limit part in a quasi-Toeplitz G, as needed when its symbol has g(1) < 1.
     general
@@ -148,17 +153,20 @@ def solve_quadratic(
     return _solve(down, local, up, method, settings, flags)
 
 
+def _real_cores(**named: MatrixLike) -> list[Any]:
+    require_real(named)
+    return cores_of(as_blocks(named))
+
+
 def residual_g(
     down: MatrixLike, local: MatrixLike, up: MatrixLike, G: MatrixLike, norm: str = "inf"
 ) -> float:
     """The norm, "inf" or "qt", of ``down + local G + up G²`` for any candidate G."""
-    blocks = as_blocks({"down": down, "local": local, "up": up, "G": G})
-    return _core.residual_g(*blocks, as_norm(norm))
+    return _core.residual_g(*_real_cores(down=down, local=local, up=up, G=G), as_norm(norm))
 
 
 def residual_r(
     down: MatrixLike, local: MatrixLike, up: MatrixLike, R: MatrixLike, norm: str = "inf"
 ) -> float:
     """The norm, "inf" or "qt", of ``up + R local + R² down`` for any candidate R."""
-    blocks = as_blocks({"down": down, "local": local, "up": up, "R": R})
-    return _core.residual_r(*blocks, as_norm(norm))
+    return _core.residual_r(*_real_cores(down=down, local=local, up=up, R=R), as_norm(norm))

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import Array, as_integer, as_real, as_vector
+from ._convert import Numbers, as_integer, as_number, as_numbers, flattened
 from .errors import InvalidModelError
 from .settings import Cut, make_options
 
 
-class Symbol(Mapping[int, float]):
+class Symbol(Mapping[int, Any]):
     """a(z), the sum of ``a[d] z**d``, as a read-only mapping from d to ``a[d]``.
 
     A power that is absent reads as 0. Long symbols are quicker to make with `from_array`.
@@ -24,22 +24,23 @@ class Symbol(Mapping[int, float]):
     (2.0, 0.0, 3.0)
     """
 
-    def __init__(self, terms: Mapping[int, float]) -> None:
+    def __init__(self, terms: Mapping[int, complex]) -> None:
         if isinstance(terms, Symbol):
-            self._core: _core.Laurent = terms._core
+            self._core: Any = terms._core
             return
         if not isinstance(terms, Mapping):
             raise InvalidModelError(f"a symbol is a dict {{offset: value}}, not {terms!r:.60}")
         plain = all(type(d) is int and type(a) is float for d, a in terms.items())
         if not (plain and max(map(abs, terms), default=0) < 2**60):
             terms = {
-                as_integer(d, "an offset of the symbol"): as_real(a, "a coefficient of the symbol")
+                as_integer(d, "an offset of the symbol"): as_number(a, "a coefficient of the symbol")
                 for d, a in terms.items()
             }
-        self._core = _core.Laurent(dict(terms))
+        is_complex = not plain and any(type(a) is complex for a in terms.values())
+        self._core = (_core.ComplexLaurent if is_complex else _core.Laurent)(dict(terms))
 
     @classmethod
-    def _wrap(cls, core: _core.Laurent) -> Self:
+    def _wrap(cls, core: Any) -> Self:
         symbol = cls.__new__(cls)
         symbol._core = core
         return symbol
@@ -47,23 +48,28 @@ class Symbol(Mapping[int, float]):
     @classmethod
     def from_array(cls, coefficients: ArrayLike, low: int = 0) -> Self:
         """The symbol in which ``coefficients[i]`` multiplies ``z**(low + i)``."""
-        return cls._wrap(_core.Laurent(as_integer(low, "low"), as_vector(coefficients, "symbol")))
+        values = flattened(as_numbers(coefficients, "symbol"), "symbol")
+        kind = _core.ComplexLaurent if values.dtype.kind == "c" else _core.Laurent
+        return cls._wrap(kind(as_integer(low, "low"), values))
 
     @property
-    def coefficients(self) -> Array:
+    def coefficients(self) -> Numbers:
         """The coefficients of the powers from `low` to `high`."""
-        return self._core.coefficients
+        values: Numbers = self._core.coefficients
+        return values
 
     @property
     def low(self) -> int:
-        return self._core.low
+        """The least power."""
+        return int(self._core.low)
 
     @property
     def high(self) -> int:
+        """The greatest power."""
         return self.low + len(self.coefficients) - 1
 
-    def __getitem__(self, d: int) -> float:
-        return float(self.coefficients[d - self.low]) if self.low <= d <= self.high else 0.0
+    def __getitem__(self, d: int) -> Any:
+        return self.coefficients[d - self.low].item() if self.low <= d <= self.high else 0.0
 
     def __contains__(self, d: object) -> bool:
         return isinstance(d, int | np.integer) and self[int(d)] != 0
@@ -95,7 +101,7 @@ class WienerHopf(NamedTuple):
     lower: Symbol
 
 
-def wiener_hopf(symbol: Mapping[int, float], **cut: Unpack[Cut]) -> WienerHopf:
+def wiener_hopf(symbol: Mapping[int, complex], **cut: Unpack[Cut]) -> WienerHopf:
     """Split a symbol into factors with no zero inside and no zero outside the unit circle.
 
     Raises
@@ -109,5 +115,5 @@ def wiener_hopf(symbol: Mapping[int, float], **cut: Unpack[Cut]) -> WienerHopf:
     WienerHopf(upper={0: 2, 1: -1}, lower={-1: -0.5, 0: 1})
     """
     return WienerHopf(
-        *map(Symbol._wrap, _core.wiener_hopf(Symbol(symbol)._core, make_options(cut)))
+        *map(Symbol._wrap, Symbol(symbol)._core.wiener_hopf(make_options(cut)))
     )

@@ -147,7 +147,7 @@ def test_compression_finds_the_rank():
         (lambda: QT({0: 1}, [[0, np.inf]]), InvalidModelError, r"correction\[0, 1\] is inf"),
         (lambda: QT({}, ([[np.nan]], [[1]])), InvalidModelError, "factor U"),
         (lambda: QT({0.5: 1}), InvalidModelError, "integer"),
-        (lambda: QT({0: 1j}), InvalidModelError, "real"),
+        (lambda: QT({0: "1"}), InvalidModelError, "number"),
         (lambda: QT({}, (np.ones((3, 2)), np.ones((3, 1)))), InvalidModelError, "2 and 1 columns"),
         (lambda: QT({0: 1}) @ [np.nan], InvalidModelError, "finite"),
         (lambda: QT({0: 1}) * np.inf, InvalidModelError, "finite"),

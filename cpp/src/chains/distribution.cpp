@@ -305,7 +305,7 @@ double Distribution::mean_minimum() const {
   Matrix pairs = mul(a.parts().output, transposed(b.parts().output));
   pairs = first.isUpperTriangular(0) && second.isUpperTriangular(0)
               ? solve_triangular_stein(first, second, std::move(pairs))
-              : solve_stein(first, second.transpose(), std::move(pairs));
+              : stein_sum(first, second.transpose(), std::move(pairs));
   return sum + a.unrolled(head).parts().start.dot(apply(pairs, b.unrolled(head).parts().start));
 }
 

@@ -30,6 +30,31 @@ struct Ladder {
   }
 };
 
+/// The same chain with each block converted.
+template <class Block, class Convert>
+auto with_blocks(const Qbd<Block>& chain, const Convert& convert) {
+  using Other = decltype(convert(chain.local));
+  const auto list = [&](const std::vector<Block>& blocks) {
+    std::vector<Other> all;
+    all.reserve(blocks.size());
+    for (const Block& block : blocks) all.push_back(convert(block));
+    return all;
+  };
+  const auto maybe = [&](const std::optional<Block>& block) {
+    return block ? std::optional(convert(*block)) : std::nullopt;
+  };
+  return Qbd<Other>{convert(chain.down),
+                    convert(chain.local),
+                    convert(chain.up),
+                    list(chain.boundary_local),
+                    list(chain.boundary_up),
+                    list(chain.boundary_down),
+                    chain.levels,
+                    maybe(chain.top_local),
+                    maybe(chain.top_up),
+                    maybe(chain.top_down)};
+}
+
 /// Fills in the defaults and checks everything.
 Ladder<Matrix> make_ladder(const Qbd<Matrix>& chain, bool repair);
 Ladder<QT> make_ladder(const Qbd<QT>& chain, bool repair);

@@ -5,6 +5,8 @@
 
 #include <cmath>
 
+#include "core/scalar.hpp"
+
 namespace qtqbd {
 
 /// high + low, where `high` is the sum rounded to a double. The range is that of a double.
@@ -64,5 +66,43 @@ inline Extended sqrt(const Extended& a) {
   const double root = std::sqrt(a.high);
   return root > 0 ? ordered_sum(root, (a - exact_product(root, root)).high / (2 * root)) : root;
 }
+
+/// A complex number of that precision.
+struct ExtendedComplex {
+  Extended re, im;
+
+  constexpr ExtendedComplex() = default;
+  constexpr ExtendedComplex(Complex z)  // NOLINT(google-explicit-constructor)
+      : re(z.real()), im(z.imag()) {}
+  constexpr ExtendedComplex(Extended real, Extended imaginary) : re(real), im(imaginary) {}
+  constexpr explicit operator Complex() const { return {re.high, im.high}; }
+};
+
+inline ExtendedComplex operator-(const ExtendedComplex& a) { return {-a.re, -a.im}; }
+inline ExtendedComplex operator+(const ExtendedComplex& a, const ExtendedComplex& b) {
+  return {a.re + b.re, a.im + b.im};
+}
+inline ExtendedComplex operator-(const ExtendedComplex& a, const ExtendedComplex& b) {
+  return a + -b;
+}
+inline ExtendedComplex operator*(const ExtendedComplex& a, const ExtendedComplex& b) {
+  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+inline ExtendedComplex operator/(const ExtendedComplex& a, const ExtendedComplex& b) {
+  const ExtendedComplex first = Complex(a) / Complex(b);
+  return first + Complex(a - b * first) / Complex(b);
+}
+inline ExtendedComplex& operator+=(ExtendedComplex& a, const ExtendedComplex& b) {
+  return a = a + b;
+}
+inline ExtendedComplex& operator-=(ExtendedComplex& a, const ExtendedComplex& b) {
+  return a = a - b;
+}
+inline ExtendedComplex exact_sum(Complex a, Complex b) { return ExtendedComplex(a) + b; }
+inline ExtendedComplex exact_product(Complex a, Complex b) { return ExtendedComplex(a) * b; }
+
+/// The scalar T with twice its digits.
+template <class T>
+using Long = std::conditional_t<kIsComplex<T>, ExtendedComplex, Extended>;
 
 }  // namespace qtqbd

@@ -12,11 +12,17 @@ std::string format_number(double x) {
   return {buffer.data(), static_cast<std::size_t>(length)};
 }
 
-void require_finite(const Matrix& a, const std::string& name) {
-  if (std::isfinite(a.sum())) return;
+std::string format_number(Complex z) {
+  if (z.imag() == 0 || std::abs(z.imag()) < 1e-12 * std::abs(z.real())) return text(z.real());
+  return text(z.real(), z.imag() < 0 ? " - " : " + ", std::abs(z.imag()), "i");
+}
+
+template <class T>
+void require_finite(const MatrixOf<T>& a, const std::string& name) {
+  if (is_finite(a.sum())) return;
   for (Index i = 0; i < a.rows(); ++i) {
     for (Index j = 0; j < a.cols(); ++j) {
-      if (!std::isfinite(a(i, j))) {
+      if (!is_finite(a(i, j))) {
         throw InvalidModelError(
             text(name, "[", i, ", ", j, "] is ", a(i, j), "; every entry must be finite"));
       }
@@ -102,5 +108,7 @@ void iterate(const Options& options, int default_max_iter, Report& report,
   throw ConvergenceError(text("method \"", report.method, "\" did not converge in ", max_iter,
                               " steps (the last change was ", previous, "); raise max_iter"));
 }
+
+QTQBD_FOR_SCALARS(require_finite);
 
 }  // namespace qtqbd

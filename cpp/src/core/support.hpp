@@ -8,6 +8,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "core/scalar.hpp"
 #include "qtqbd/core/errors.hpp"
 #include "qtqbd/core/interrupt.hpp"
 #include "qtqbd/core/options.hpp"
@@ -19,11 +20,14 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr double kPi = 3.14159265358979323846;
 
 std::string format_number(double x);
+std::string format_number(Complex z);
 
 template <class T>
 void append_text(std::string& out, const T& part) {
   if constexpr (std::is_floating_point_v<T>) {
     out += format_number(static_cast<double>(part));
+  } else if constexpr (kIsComplex<T>) {
+    out += format_number(part);
   } else if constexpr (std::is_integral_v<T>) {
     out += std::to_string(part);
   } else {
@@ -49,7 +53,8 @@ inline double unit_scale(double x) {
   return x > 0 ? std::ldexp(1.0, -std::max(std::ilogb(x), -1022)) : 1.0;
 }
 
-void require_finite(const Matrix& a, const std::string& name);
+template <class T = double>
+void require_finite(const MatrixOf<T>& a, const std::string& name);
 void require_shape(const Matrix& a, Index rows, Index cols, const std::string& name);
 void require_choice(const std::string& name, const std::string& value,
                     std::initializer_list<const char*> choices);

@@ -13,6 +13,7 @@
 
 #include "core/support.hpp"
 #include "equations/nonnegative.hpp"
+#include "finite/arithmetic.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 #include "qt/inverse.hpp"
@@ -23,6 +24,14 @@ inline Index band_of(const Matrix& /*dense*/) { return 0; }
 inline Index rank_of(const Matrix& /*dense*/) { return 0; }
 inline Index band_of(const QT& a) { return a.symbol().size(); }
 inline Index rank_of(const QT& a) { return a.rank(); }
+template <class T>
+Index band_of(const Finite<T>& a) {
+  return a.symbol().size();
+}
+template <class T>
+Index rank_of(const Finite<T>& a) {
+  return a.head().rank() + a.tail().rank();
+}
 
 /// Away from Markov blocks one of the two may grow like r^(2^k) while the other shrinks faster.
 /// Multiplies `lower` and divides `upper` by the factor that it returns.
@@ -94,36 +103,40 @@ class SubtractionFreeAlgebra : public DenseAlgebra {
   Vector down_, up_;
 };
 
-class QtAlgebra {
+/// Quasi-Toeplitz blocks of one kind, with its left factors and its sums.
+template <class Kind, class Left, class Total>
+class StructuredAlgebra {
  public:
-  using Block = QT;
+  using Block = Kind;
   static constexpr int kMaxSteps = 40;
   static constexpr bool kMayRescale = true;
 
-  explicit QtAlgebra(const Options& options) {
+  explicit StructuredAlgebra(const Options& options) {
     full_.tol = std::max(full_.tol, options.tol.value_or(0) / 16);
     full_.limits = {std::min(options.limits.band, kReductionBand), options.limits.rank};
     cut_ = full_;
   }
 
   const Truncation& truncation() const { return full_; }
-  static double norm(const QT& a) { return a.magnitude(); }
-  QT sojourn(const QT& middle) const { return inverse_terms(-middle, full_).compressed(full_); }
-  QT sojourn(const QT& middle, const QT& /*lower*/, const QT& /*upper*/) {
-    QT inverse = inverse_terms(-middle, cut_).compressed(cut_);
+  static double norm(const Block& a) { return a.magnitude(); }
+  Block sojourn(const Block& middle) const { return rough_inverse(-middle, full_); }
+  Block sojourn(const Block& middle, const Block& /*lower*/, const Block& /*upper*/) {
+    Block inverse = rough_inverse(-middle, cut_);
     noise_ = above_noise(full_, middle.symbol(), inverse.symbol()).tol;
     return inverse;
   }
-  LeftFactor left(const QT& a) const { return {a, {std::max(cut_.tol, noise_), cut_.limits}}; }
-  QT product(LeftFactor& a, const QT& b) const { return Sum().add_product(a, b).compressed(cut_); }
-  void accumulate(QT& x, const QT& y) const { x = Sum().add(x).add(y).compressed(full_); }
-  void accumulate(QT& x, const QT& y, LeftFactor& a, const QT& b) const {
-    x = Sum().add(x).add(y).add_product(a, b).compressed(cut_);
+  Left left(const Block& a) const { return {a, {std::max(cut_.tol, noise_), cut_.limits}}; }
+  Block product(Left& a, const Block& b) const {
+    return Total().add_product(a, b).compressed(cut_);
   }
-  static double change(const QT& /*first*/, double size, const QT& update) {
+  void accumulate(Block& x, const Block& y) const { x = Total().add(x).add(y).compressed(full_); }
+  void accumulate(Block& x, const Block& y, Left& a, const Block& b) const {
+    x = Total().add(x).add(y).add_product(a, b).compressed(cut_);
+  }
+  static double change(const Block& /*first*/, double size, const Block& update) {
     return norm(update) / size;
   }
-  static double product_size(std::initializer_list<const QT*> /*factors*/) { return kInfinity; }
+  static double product_size(std::initializer_list<const Block*> /*factors*/) { return kInfinity; }
   void expect_change(double size) {
     cut_.tol = std::max(full_.tol, std::min(full_.tol / size, 1e-4));
   }
@@ -133,5 +146,9 @@ class QtAlgebra {
   Truncation full_, cut_;
   double noise_ = 0;  // relative error of the symbols of this step
 };
+
+using QtAlgebra = StructuredAlgebra<QT, LeftFactor<>, Sum<>>;
+template <class T>
+using FiniteAlgebra = StructuredAlgebra<Finite<T>, FiniteLeft<T>, FiniteSum<T>>;
 
 }  // namespace qtqbd

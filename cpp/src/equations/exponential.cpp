@@ -6,13 +6,11 @@
 #include "core/unused_options.hpp"
 #include "equations/block_series.hpp"
 #include "equations/markov.hpp"
+#include "equations/taylor.hpp"
 #include "kernels/fft.hpp"
 
 namespace qtqbd {
 namespace {
-
-// Enough for a matrix of norm 1/2.
-constexpr int kTaylorDegree = 14;
 
 // Each squaring can double the rounding error: past this norm fewer than six digits are left.
 constexpr double kLargestNorm = 1e10;
@@ -38,33 +36,29 @@ Series checked_subgenerator(const Series& blocks, bool repair) {
   return repair ? padded : blocks;
 }
 
-int squarings_for(double norm) { return std::max(0, std::ilogb(std::max(norm, 0.125)) + 2); }
-
-// Works on E = exp(X) - I, squared as 2 E + E², so that slow rates do not vanish beside the 1.
 Series by_taylor(Series x, double norm) {
-  const Index n = count(x);
+  const auto scaled = [](Series y, double c) {
+    for (Matrix& block : y) block *= c;
+    return y;
+  };
+  const auto fused = [](const Series& y, const Series& z, double c) {
+    Series sum = multiply(y, z, count(y));
+    for (Index k = 0; k < count(y); ++k) sum[k] += c * y[k];
+    return sum;
+  };
   const int squarings = squarings_for(norm);
-  for (Matrix& block : x) block *= std::ldexp(1.0, -squarings);
-  Series e = x;
-  for (Matrix& block : e) block /= kTaylorDegree;
-  for (int degree = kTaylorDegree - 1; degree > 0; --degree) {
-    e = multiply(x, e, n);
-    for (Index k = 0; k < n; ++k) e[k] = (e[k] + x[k]) / degree;
-  }
-  for (int step = 0; step < squarings; ++step) {
-    const Series square = multiply(e, e, n);
-    for (Index k = 0; k < n; ++k) e[k] = 2 * e[k] + square[k];
-  }
+  Series e = exponential_less_identity(std::move(x), squarings, squarings, scaled, fused);
   e[0].diagonal().array() += 1;
   return e;
 }
 
 Matrix dense_exponential(Matrix x) {
+  const auto scaled = [](const Matrix& y, double c) -> Matrix { return c * y; };
+  const auto fused = [](const Matrix& y, const Matrix& z, double c) -> Matrix {
+    return mul(y, z) + c * y;
+  };
   const int squarings = squarings_for(norm_inf(x));
-  x *= std::ldexp(1.0, -squarings);
-  Matrix e = x / kTaylorDegree;
-  for (int degree = kTaylorDegree - 1; degree > 0; --degree) e = (mul(x, e) + x) / degree;
-  for (int step = 0; step < squarings; ++step) e = 2 * e + mul(e, e);
+  Matrix e = exponential_less_identity(std::move(x), squarings, squarings, scaled, fused);
   e.diagonal().array() += 1;
   return e;
 }

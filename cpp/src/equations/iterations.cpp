@@ -11,7 +11,7 @@ double relative_change(const Matrix& step, const Matrix& x) {
 
 }  // namespace
 
-Matrix solve_stein(Matrix a, Matrix b, Matrix h) {
+Matrix stein_sum(Matrix a, Matrix b, Matrix h) {
   for (int step = 0; step < 64; ++step) {
     const Matrix term = mul(a, h, b);
     h += term;
@@ -72,7 +72,7 @@ Matrix newton(const Jumps& blocks, const Options& options, Report& report) {
   StallWatch watch;
   iterate(options, 100, report, [&] {
     const Matrix sojourn = inverse(-horner(blocks, g, 1));
-    const Matrix step = solve_stein(mul(sojourn, blocks[2]), g, mul(sojourn, horner(blocks, g)));
+    const Matrix step = stein_sum(mul(sojourn, blocks[2]), g, mul(sojourn, horner(blocks, g)));
     const double change = relative_change(step, g);
     if (watch.stalled(change)) return 0.0;
     g += step;

@@ -6,7 +6,7 @@
 namespace qtqbd {
 
 /// The sum of a^k h b^k over k >= 0, by doubling. It solves X = h + a X b.
-Matrix solve_stein(Matrix a, Matrix b, Matrix h);
+Matrix stein_sum(Matrix a, Matrix b, Matrix h);
 
 /// The sum of blocks[k] x^(k - from) over k >= from.
 Matrix horner(const Jumps& blocks, const Matrix& x, Index from = 0);

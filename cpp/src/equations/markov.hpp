@@ -73,6 +73,13 @@ Recurrence classify(double drift, double flow);
 /// Throws UnstableError, naming the drift, unless the level is positive recurrent.
 void require_stable(const Drift& drift);
 
+/// The mean change of the phase per unit of time, under the rates in this symbol.
+double symbol_drift(const Laurent& a);
+
+/// Whether a path leads from each row to a column past the square part. Rates that are rounding
+/// noise in a matrix of this magnitude do not count.
+bool always_leaves(const Matrix& rates, double magnitude);
+
 /// The stationary distribution of a quasi-Toeplitz generator that is known to have one.
 Vector stationary_vector(const QT& generator, const Limits& limits);
 

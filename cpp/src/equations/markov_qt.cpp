@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "core/graph.hpp"
 #include "core/support.hpp"
 #include "equations/markov.hpp"
 #include "equations/row_sums.hpp"
@@ -100,6 +101,19 @@ void make_generator(const std::vector<Named<QT>>& blocks, bool discrete, bool re
   local = QT::from_parts(symbol, local.u(), local.v(), local.limit());
   near = chop(near, kEntryNoise * size);
   if (repair && near.rows() > 0) local = local - QT({}, Matrix(near.col(0).asDiagonal()));
+}
+
+double symbol_drift(const Laurent& a) {
+  double drift = 0;
+  for (Index d = a.low(); d <= a.high(); ++d) drift += static_cast<double>(d) * a[d];
+  return drift;
+}
+
+bool always_leaves(const Matrix& rates, double magnitude) {
+  const Matrix links = (rates.array() > kEntryNoise * magnitude).cast<double>();
+  const Index n = links.rows();
+  const Vector exits = links.rightCols(links.cols() - n).rowwise().sum();
+  return (reachable(links.leftCols(n).transpose(), exits).array() > 0).all();
 }
 
 // Replacing column j by the sum of the columns from j on states that the flow across each cut

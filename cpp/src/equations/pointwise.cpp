@@ -4,10 +4,10 @@
 // the block A₋₁, as ê(z²) + z ô(z²). Watching every second level turns them into
 //   z o - e o⁻¹ e    and    ê - ô o⁻¹ e.
 // The constant term of the second converges to K, and G = (-K)⁻¹ A₋₁.
-#include "core/support.hpp"
 #include "equations/block_series.hpp"
 #include "equations/iterations.hpp"
 #include "kernels/fft.hpp"
+#include "kernels/noise.hpp"
 
 namespace qtqbd {
 namespace {
@@ -53,8 +53,7 @@ std::pair<Series, Series> quotients(const Series& even, const Series& odd, const
       if (k % 16 == 15) InterruptScope::check();
     }
     std::pair<Series, Series> found{row.interpolate(size), first_row.interpolate(size)};
-    // Rounding errors of the values spread evenly over the coefficients.
-    const double noise = 4 * kEps * growth * (1 + growth) / std::sqrt(static_cast<double>(size));
+    const double noise = rounding_noise(4 * growth * (1 + growth), 1 / static_cast<double>(size));
     drop_tail(found.first, noise * (series_norm(even) + series_norm(odd)));
     drop_tail(found.second, noise * series_norm(first_odd));
     if (4 * std::max(count(found.first), count(found.second)) <= 3 * size) return found;

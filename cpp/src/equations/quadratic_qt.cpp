@@ -1,21 +1,10 @@
-#include "core/unused_options.hpp"
-#include "equations/cyclic_reduction.hpp"
+#include "equations/algebras.hpp"
 #include "equations/markov.hpp"
 #include "equations/row_sums.hpp"
+#include "equations/structured.hpp"
 
 namespace qtqbd {
 namespace {
-
-// If G has a part that does not decay, a loose cut wears it away, and leaves a wrong G with a small
-// residual. Nothing rules that out for general blocks, so they are reduced to this tolerance at
-// least, where such a part runs into the band limit. Only their results are cut more loosely.
-constexpr double kLoosestGeneralTol = 1e-12;
-
-double symbol_drift(const Laurent& a) {
-  double drift = 0;
-  for (Index d = a.low(); d <= a.high(); ++d) drift += static_cast<double>(d) * a[d];
-  return drift;
-}
 
 // Whether the level comes down for sure although it drifts up far from phase 0: the phase must
 // return to small values, and the level must drift down on average.
@@ -105,40 +94,18 @@ bool general_needs_limit_part(const QT& down, const QT& local, const QT& up, con
   return true;
 }
 
-// The largest absolute row sum of down + local G + up G² over rows 0, 1, 2, 4, ... out to where the
-// matrices are Toeplitz. It costs a fraction of one product.
-double sampled_residual(const QT& down, const QT& local, const QT& up, const QT& g) {
-  const Index far = std::max({down.u().rows(), local.u().rows(), up.u().rows(), g.u().rows()});
-  std::vector<Index> rows{0};
-  while (rows.back() < far) rows.push_back(std::min(far, 3 * rows.back() + 1));
-  Matrix picks = Matrix::Zero(far + 1, count(rows));
-  for (Index k = 0; k < count(rows); ++k) picks(rows[k], k) = 1;
-  Matrix misfit = g.apply_transposed(up.apply_transposed(picks));
-  add_padded(misfit, local.apply_transposed(picks));
-  misfit = g.apply_transposed(misfit);
-  add_padded(misfit, down.apply_transposed(picks));
-  return norm_inf(misfit.transpose());
-}
-
 }  // namespace
 
 QuadraticSolution<QT> solve_quadratic(const QT& down, const QT& local, const QT& up,
                                       const Options& options) {
-  QuadraticSolution<QT> eq;
-  eq.report.method = checked_method(options, {"cr"});
-  require_choice("shift", options.shift, {"auto", "none", "right"});
+  QuadraticSolution<FiniteQT> eq;
+  eq.report.method = structured_method(options);
   const Truncation cut = QtAlgebra(options).truncation();
-  Options reduction = options;
-  if (options.general && options.tol) reduction.tol = std::min(*options.tol, kLoosestGeneralTol);
-  QtAlgebra algebra(reduction);
   QT lower = down;
   QT middle = local;
   QT upper = up;
   bool shift = false;
   if (options.general) {
-    warn_of_unused(options, "general blocks, which are taken as they stand",
-                   {Option::kShift, Option::kTol, Option::kMaxIter, Option::kCallback,
-                    Option::kExtended, Option::kGeneral, Option::kLimits});
     shift = general_needs_limit_part(down, local, up, options, cut) && options.shift != "none";
   } else {
     eq.discrete = is_discrete(local);
@@ -160,25 +127,17 @@ QuadraticSolution<QT> solve_quadratic(const QT& down, const QT& local, const QT&
     middle = middle + upper * q;
     eq.report.shift = "right";
   }
-  QT k;
+  FiniteQT k;
   try {
-    k = cyclic_reduction(algebra, std::move(lower), std::move(middle), std::move(upper), reduction,
-                         eq.report);
+    k = reduced_local(endless(lower), endless(middle), endless(upper), options, eq.report);
   } catch (const LimitError& error) {
     if (!options.general || shift) throw;
     throw LimitError(text(error.what(), ". G may not be quasi-Toeplitz: of general blocks, only ",
                           "the rates of a chain, with either sign, can be given a limit part"));
   }
-  const QT sojourn = algebra.sojourn(k);
-  eq.G = product(sojourn, down, cut);
-  eq.R = product(up, sojourn, cut);
-  eq.U = eq.discrete ? k + QT::identity() : k;
-  eq.report.band = band_of(eq.G);
-  eq.report.rank = rank_of(eq.G);
-  eq.residual = sampled_residual(down, generator_local, up, eq.G);
-  judge_residual(eq.residual / (down.magnitude() + generator_local.magnitude() + up.magnitude()),
-                 options, eq.report);
-  return eq;
+  complete_solution(endless(down), endless(up), k, options, eq);
+  check_solution(endless(down), endless(generator_local), endless(up), options, eq);
+  return converted(std::move(eq), as_kind<BasicQT, double>);
 }
 
 }  // namespace qtqbd

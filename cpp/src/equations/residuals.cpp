@@ -2,7 +2,7 @@
 
 #include "core/support.hpp"
 #include "equations/iterations.hpp"
-#include "qt/sum.hpp"
+#include "finite/arithmetic.hpp"
 
 namespace qtqbd {
 namespace {
@@ -23,7 +23,7 @@ Jumps generator_form(const Matrix& down, const Matrix& local, const Matrix& up,
 }
 
 // The start of a sum: `local`, less the identity for stochastic blocks.
-Sum generator_form(const QT& down, const QT& local, const QT& up) {
+Sum<> generator_form(const QT& down, const QT& local, const QT& up) {
   Sum sum;
   sum.add(local);
   const double far_row =
@@ -33,7 +33,7 @@ Sum generator_form(const QT& down, const QT& local, const QT& up) {
 }
 
 // sum + a b, with nothing dropped: compression would hide a small residual.
-QT plus_product(Sum sum, const QT& a, const QT& b) {
+QT plus_product(Sum<> sum, const QT& a, const QT& b) {
   LeftFactor left(a, {});
   return sum.add_product(left, b).exact();
 }
@@ -46,6 +46,19 @@ double measure(const Matrix& a, Norm norm) {
 double measure(const QT& a, Norm norm) {
   if (norm == Norm::kInf) return a.norm_inf();
   return QT::from_parts(a.symbol(), a.u(), a.v()).norm_qt() + a.limit().cwiseAbs().sum();
+}
+
+FiniteQT generator_form(const FiniteQT& down, const FiniteQT& local, const FiniteQT& up) {
+  const FiniteQT all = down + local + up;
+  require_square(all, "an equation");
+  const FiniteQT part = shortened(all, extent(all) + 2 * all.symbol().reach() + 1);
+  const bool stochastic =
+      max_abs(part.apply(Vector::Ones(part.rows())).array() - 1) <= kRepairSlack;
+  return stochastic ? plus_identity(local, -1) : local;
+}
+
+double measure(const FiniteQT& a, Norm norm) {
+  return norm == Norm::kInf ? a.norm_inf() : a.norm_qt();
 }
 
 }  // namespace
@@ -69,6 +82,16 @@ double residual_g(const QT& down, const QT& local, const QT& up, const QT& g, No
 double residual_r(const QT& down, const QT& local, const QT& up, const QT& r, Norm norm) {
   const QT k = plus_product(generator_form(down, local, up), r, down);
   return measure(plus_product(std::move(Sum().add(up)), r, k), norm);
+}
+
+double residual_g(const FiniteQT& down, const FiniteQT& local, const FiniteQT& up,
+                  const FiniteQT& g, Norm norm) {
+  return measure(down + product(generator_form(down, local, up) + up * g, g, {}), norm);
+}
+
+double residual_r(const FiniteQT& down, const FiniteQT& local, const FiniteQT& up,
+                  const FiniteQT& r, Norm norm) {
+  return measure(up + product(r, generator_form(down, local, up) + r * down, {}), norm);
 }
 
 }  // namespace qtqbd

@@ -6,14 +6,15 @@
 #include <cstdint>
 #include <utility>
 
-#include "qtqbd/core/matrix.hpp"
+#include "core/scalar.hpp"
 
 namespace qtqbd {
 
-/// A read-only window on a column-major matrix or block, possibly transposed.
-struct View {
-  template <class Dense>
-  View(const Eigen::MatrixBase<Dense>& a)  // NOLINT(google-explicit-constructor)
+/// A read-only window on a column-major matrix or block, possibly transposed or conjugated.
+template <class T>
+struct BasicView {
+  template <class Dense, class = std::enable_if_t<std::is_same_v<typename Dense::Scalar, T>>>
+  BasicView(const Eigen::MatrixBase<Dense>& a)  // NOLINT(google-explicit-constructor)
       : data(a.derived().data()),
         rows(a.rows()),
         cols(a.cols()),
@@ -21,23 +22,56 @@ struct View {
     static_assert(!Dense::IsRowMajor, "use transposed() on a column-major block");
   }
 
-  const double* data;
+  const T* data;
   Index rows, cols, stride;
   bool flipped = false;
+  bool mirrored = false;  // each entry is conjugated
 };
+using View = BasicView<double>;
+using ComplexView = BasicView<Complex>;
+template <class T>
+using ViewOf = Given<BasicView<T>>;
 
-inline View transposed(View a) {
+template <class T>
+BasicView<T> view_of(const BasicView<T>& a) {
+  return a;
+}
+template <class Dense>
+BasicView<typename Dense::Scalar> view_of(const Eigen::MatrixBase<Dense>& a) {
+  return a;
+}
+
+template <class Operand>
+auto transposed(const Operand& given) {
+  auto a = view_of(given);
   std::swap(a.rows, a.cols);
   a.flipped = !a.flipped;
   return a;
 }
 
-using MatrixRef = Eigen::Ref<Matrix>;
+template <class Operand>
+auto conjugated(const Operand& given) {
+  auto a = view_of(given);
+  a.mirrored = !a.mirrored;
+  return a;
+}
+
+/// The conjugate transpose.
+template <class Operand>
+auto adjoint(const Operand& a) {
+  return conjugated(transposed(a));
+}
+
+template <class T>
+using RefOf = Eigen::Ref<MatrixOf<T>>;
+using MatrixRef = RefOf<double>;
 
 /// c = alpha a b + beta c.
 void gemm(double alpha, const View& a, const View& b, double beta, MatrixRef c);
+void gemm(Complex alpha, const ComplexView& a, const ComplexView& b, double beta, RefOf<Complex> c);
 
 Matrix mul(const View& a, const View& b);
+ComplexMatrix mul(const ComplexView& a, const ComplexView& b);
 inline Matrix mul(const View& a, const View& b, const View& c) { return mul(mul(a, b), c); }
 
 /// For an exponent of 0 or more.
@@ -49,33 +83,50 @@ Vector apply(const View& a, const Vector& x);
 inline Vector apply_left(const Vector& x, const View& a) { return apply(transposed(a), x); }
 
 /// These throw SingularError on a zero pivot or an overflow.
-Matrix inverse(Matrix a);
-Matrix solve(Matrix a, Matrix b);
+template <class T = double>
+MatrixOf<T> inverse(MatrixOf<T> a);
+template <class T = double>
+MatrixOf<T> solve(MatrixOf<T> a, MatrixOf<T> b);
+template <>
+Matrix solve<double>(Matrix a, Matrix b);
+template <>
+ComplexMatrix solve<Complex>(ComplexMatrix a, ComplexMatrix b);
 
-/// a = left diag(values) rightᵀ, for a square matrix.
+/// a = left diag(values) rightᴴ, for a square matrix.
+template <class T = double>
 struct Svd {
-  Matrix left;
+  MatrixOf<T> left;
   Vector values;
-  Matrix right;
+  MatrixOf<T> right;
 };
-Svd svd(const Matrix& a);
+template <class T = double>
+Svd<T> svd(const MatrixOf<T>& a);
+template <>
+Svd<double> svd<double>(const Matrix& a);
+template <>
+Svd<Complex> svd<Complex>(const ComplexMatrix& a);
 
 /// a = basis * coefficients + rest, with orthonormal columns in `basis` and no column of `rest`
 /// longer than `cutoff`. This is a QR factorization with column pivoting, stopped early.
+template <class T = double>
 struct Range {
-  Matrix basis;
-  Matrix coefficients;
+  MatrixOf<T> basis;
+  MatrixOf<T> coefficients;
 };
-Range orthonormal_range(Matrix a, double cutoff);
+template <class T = double>
+Range<T> orthonormal_range(MatrixOf<T> a, double cutoff);
 /// The coefficients alone, for a cutoff of 0. `a` is only read, and never copied whole.
-Matrix range_coefficients(const Matrix& a);
+template <class T = double>
+MatrixOf<T> range_coefficients(const MatrixOf<T>& a);
 
 /// The columns of `block`, made orthonormal and orthogonal to the orthonormal columns of `basis`.
 /// Vanishing ones are dropped.
-Matrix new_directions(const Eigen::Ref<const Matrix>& basis, Matrix block);
+template <class T = double>
+MatrixOf<T> new_directions(const Eigen::Ref<const MatrixOf<T>>& basis, MatrixOf<T> block);
 
 /// a = a b, for a `b` that has no more columns than rows.
-void multiply_in_place(Matrix& a, const View& b);
+template <class T = double>
+void multiply_in_place(MatrixOf<T>& a, const ViewOf<T>& b);
 
 /// How many rows of a tall matrix stay in the processor's cache while they are worked on.
 inline Index slice_rows(Index cols) {
@@ -84,17 +135,22 @@ inline Index slice_rows(Index cols) {
 
 /// Entries of mean 0 and variance 1 that depend on the seed and their position alone. `a` stands
 /// for the rows from `first_row` on.
-void fill_random(MatrixRef a, std::uint32_t seed, Index first_row = 0);
-Matrix random_matrix(Index rows, Index cols, std::uint32_t seed);
+template <class T = double>
+void fill_random(RefOf<T> a, std::uint32_t seed, Index first_row = 0);
+template <class T = double>
+MatrixOf<T> random_matrix(Index rows, Index cols, std::uint32_t seed);
 
 double norm_inf(const Matrix& a);
 double max_abs(const Matrix& a);
 /// The Euclidean norm, free of overflow and underflow.
 double length(const double* x, Index n);
+inline double length(const Complex* x, Index n) { return length(as_doubles(x), 2 * n); }
 Vector row_sums(const Matrix& a);
-Matrix identity(Index n);
+template <class T = double>
+MatrixOf<T> identity(Index n);
 
 /// `a` cut or padded with zeros to the given shape.
-Matrix resized(const Matrix& a, Index rows, Index cols);
+template <class T = double>
+MatrixOf<T> resized(const MatrixOf<T>& a, Index rows, Index cols);
 
 }  // namespace qtqbd

@@ -22,28 +22,32 @@ Index count_above(const Vector& values, double level) {
 
 // Each column of a random sketch holds all of the noise, so a sketch only shows that the width is
 // far too small. One step of subspace iteration then tells the weak directions from the noise.
-std::optional<DominantRange> dominant_range(LinearMap& map, Negligible small, Index width,
-                                            Index widest) {
+template <class T>
+std::optional<DominantRange<T>> dominant_range(LinearMap<T>& map, Negligible small, Index width,
+                                               Index widest) {
   for (width = std::min(width, widest); width <= widest; width += width / 2) {
     InterruptScope::check();
-    const Range sketch = orthonormal_range(map.times(random_matrix(map.cols(), width, 0)), 0);
+    const Range<T> sketch =
+        orthonormal_range<T>(map.times(random_matrix<T>(map.cols(), width, 0)), 0);
     const Index witnesses = sketch.basis.cols() - (width - kSpareDirections);
     const double all_noise =
         std::max(small.cutoff, small.noise) * std::sqrt(static_cast<double>(sketch.basis.rows()));
     if (witnesses > 0 && sketch.coefficients.bottomRows(witnesses).norm() > all_noise) continue;
 
-    Matrix right = orthonormal_range(map.transposed_times(sketch.basis), 0).basis;
-    const Range left = orthonormal_range(map.times(std::move(right)), 0);
+    MatrixOf<T> right = orthonormal_range<T>(map.adjoint_times(sketch.basis), 0).basis;
+    const Range<T> left = orthonormal_range<T>(map.times(std::move(right)), 0);
     const Vector values = left.coefficients.rowwise().norm();
     if (const Index rank = count_above(values, small.cutoff); rank + kSpareDirections <= width) {
-      return DominantRange{left.basis.leftCols(rank), small.cutoff};
+      return DominantRange<T>{left.basis.leftCols(rank), small.cutoff};
     }
     const double level = std::min(2 * values.minCoeff(), small.noise);
     if (const Index rank = count_above(values, level); rank + kSpareDirections < width) {
-      return DominantRange{left.basis.leftCols(rank), level};
+      return DominantRange<T>{left.basis.leftCols(rank), level};
     }
   }
   return {};
 }
+
+QTQBD_FOR_SCALARS(dominant_range);
 
 }  // namespace qtqbd

@@ -7,12 +7,13 @@
 
 namespace qtqbd {
 
+template <class T = double>
 class LinearMap {
  public:
   virtual ~LinearMap() = default;
   virtual Index cols() const = 0;
-  virtual Matrix times(Matrix x) = 0;
-  virtual Matrix transposed_times(const Matrix& y) = 0;
+  virtual MatrixOf<T> times(MatrixOf<T> x) = 0;
+  virtual MatrixOf<T> adjoint_times(const MatrixOf<T>& y) = 0;
 };
 
 /// Singular values up to `cutoff` are dropped. So are those up to `noise` once they stop falling.
@@ -20,13 +21,15 @@ struct Negligible {
   double cutoff, noise;
 };
 
+template <class T = double>
 struct DominantRange {
-  Matrix basis;  // orthonormal
-  double level;  // where the singular values were cut
+  MatrixOf<T> basis;  // orthonormal
+  double level;       // where the singular values were cut
 };
 
 /// Searches with `width` columns, and then with more. There is none if `widest` are too few.
-std::optional<DominantRange> dominant_range(LinearMap& map, Negligible small, Index width,
-                                            Index widest);
+template <class T = double>
+std::optional<DominantRange<T>> dominant_range(LinearMap<T>& map, Negligible small, Index width,
+                                               Index widest);
 
 }  // namespace qtqbd

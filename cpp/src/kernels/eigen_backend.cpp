@@ -22,7 +22,7 @@ Matrix eigen_solve(const Matrix& a, const Matrix& b) {
   return Eigen::PartialPivLU<Matrix>(a).solve(b);
 }
 
-Svd eigen_svd(const Matrix& a) {
+Svd<> eigen_svd(const Matrix& a) {
   const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> parts(
       a, Eigen::ComputeFullU | Eigen::ComputeFullV);
   return {parts.matrixU(), parts.singularValues(), parts.matrixV()};

@@ -8,6 +8,6 @@ namespace qtqbd {
 /// c += alpha a b.
 void eigen_gemm(double alpha, const View& a, const View& b, MatrixRef& c);
 Matrix eigen_solve(const Matrix& a, const Matrix& b);
-Svd eigen_svd(const Matrix& a);
+Svd<> eigen_svd(const Matrix& a);
 
 }  // namespace qtqbd

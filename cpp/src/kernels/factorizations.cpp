@@ -21,23 +21,24 @@ constexpr Index kLargestEigenSvd = 128;
 
 // Gauss-Jordan elimination with partial pivoting on columns [first, last) of an n x n matrix.
 // Each column is overwritten by the matching column of the transformation that clears it.
-QTQBD_VECTORIZED bool eliminate_panel(double* a, Index n, Index first, Index last, Index* pivots) {
+template <class T>
+QTQBD_VECTORIZED bool eliminate_panel(T* a, Index n, Index first, Index last, Index* pivots) {
   for (Index k = first; k < last; ++k) {
-    double* column = a + k * n;
+    T* column = a + k * n;
     Index p = k;
     for (Index i = k + 1; i < n; ++i) {
       if (std::abs(column[i]) > std::abs(column[p])) p = i;
     }
-    if (column[p] == 0) return false;
+    if (column[p] == T(0)) return false;
     pivots[k] = p;
     if (p != k) {
       for (Index j = 0; j < n; ++j) std::swap(a[k + j * n], a[p + j * n]);
     }
-    const double reciprocal = 1 / column[k];
+    const T reciprocal = 1.0 / column[k];
     for (Index j = first; j < last; ++j) {
       if (j == k) continue;
-      double* other = a + j * n;
-      const double factor = other[k] * reciprocal;
+      T* other = a + j * n;
+      const T factor = other[k] * reciprocal;
       axpy_loop(-factor, column, other, n);
       other[k] = factor;
     }
@@ -49,21 +50,23 @@ QTQBD_VECTORIZED bool eliminate_panel(double* a, Index n, Index first, Index las
 }
 
 // Applies the transformation stored in `width` columns from `from` to `size` columns from `to`.
-void apply_elimination(Matrix& a, Index from, Index width, Index to, Index size) {
-  const Matrix pivot_rows = a.block(from, to, width, size);
+template <class T>
+void apply_elimination(MatrixOf<T>& a, Index from, Index width, Index to, Index size) {
+  const MatrixOf<T> pivot_rows = a.block(from, to, width, size);
   a.block(from, to, width, size).setZero();
   gemm(1, a.middleCols(from, width), pivot_rows, 1, a.middleCols(to, size));
 }
 
-bool eliminate(Matrix& a, Index first, Index last, Index* pivots) {
+template <class T>
+bool eliminate(MatrixOf<T>& a, Index first, Index last, Index* pivots) {
   if (last - first <= kPanelWidth || a.rows() <= 2 * kPanelWidth) {
     return eliminate_panel(a.data(), a.rows(), first, last, pivots);
   }
   const Index middle = (first + last) / 2;
-  if (!eliminate(a, first, middle, pivots)) return false;
-  apply_elimination(a, first, middle - first, middle, last - middle);
-  if (!eliminate(a, middle, last, pivots)) return false;
-  apply_elimination(a, middle, last - middle, first, middle - first);
+  if (!eliminate<T>(a, first, middle, pivots)) return false;
+  apply_elimination<T>(a, first, middle - first, middle, last - middle);
+  if (!eliminate<T>(a, middle, last, pivots)) return false;
+  apply_elimination<T>(a, middle, last - middle, first, middle - first);
   return true;
 }
 
@@ -73,17 +76,19 @@ bool eliminate(Matrix& a, Index first, Index last, Index* pivots) {
 
 }  // namespace
 
-Matrix inverse(Matrix a) {
+template <class T>
+MatrixOf<T> inverse(MatrixOf<T> a) {
   const Index n = a.rows();
   std::vector<Index> pivots(n);
-  if (!eliminate(a, 0, n, pivots.data()) || !std::isfinite(a.sum())) throw_singular(n);
+  if (!eliminate<T>(a, 0, n, pivots.data()) || !is_finite(a.sum())) throw_singular(n);
   for (Index k = n - 1; k >= 0; --k) {
     if (pivots[k] != k) a.col(k).swap(a.col(pivots[k]));
   }
   return a;
 }
 
-Matrix solve(Matrix a, Matrix b) {
+template <>
+Matrix solve<double>(Matrix a, Matrix b) {
   if (b.size() == 0) return b;
   const int n = static_cast<int>(a.rows());
   if (a.size() * (a.rows() / 3 + b.cols()) > longest_call()) {
@@ -102,13 +107,32 @@ Matrix solve(Matrix a, Matrix b) {
   return b;
 }
 
-Svd svd(const Matrix& a) {
+// As a real system, in which x + i y acts on the parts of a number as [x -y; y x].
+template <>
+ComplexMatrix solve<Complex>(ComplexMatrix a, ComplexMatrix b) {
+  const auto parts = [](ComplexMatrix& z) {
+    return Eigen::Map<Matrix>(as_doubles(z.data()), 2 * z.rows(), z.cols());
+  };
+  Matrix real(2 * a.rows(), 2 * a.rows());
+  for (Index k = 0; k < 2; ++k, a *= Complex(0, 1)) {
+    for (Index j = 0; j < a.cols(); ++j) real.col(2 * j + k) = parts(a).col(j);
+  }
+  try {
+    parts(b) = solve(std::move(real), parts(b));
+  } catch (const SingularError&) {
+    throw_singular(a.rows());
+  }
+  return b;
+}
+
+template <>
+Svd<> svd<double>(const Matrix& a) {
   if (a.size() == 0) return {};
   if (blas().gesdd == nullptr && a.rows() <= kLargestEigenSvd) return eigen_svd(a);
   if (blas().gesdd == nullptr || a.rows() > kLargestLapackSvd) return stepwise_svd(a);
   const int n = static_cast<int>(a.rows());
   Matrix copy = a;
-  Svd parts{Matrix(n, n), Vector(n), Matrix(n, n)};
+  Svd<> parts{Matrix(n, n), Vector(n), Matrix(n, n)};
   const int work_size = 4 * n * n + 70 * n;
   Vector work(work_size);
   std::vector<int> integer_work(8 * a.rows());
@@ -119,5 +143,7 @@ Svd svd(const Matrix& a) {
   parts.right.transposeInPlace();
   return parts;
 }
+
+QTQBD_FOR_SCALARS(inverse);
 
 }  // namespace qtqbd

@@ -119,7 +119,7 @@ QTQBD_VECTORIZED void multiply_and_conjugate(double* z, const double* w, Index n
   }
 }
 
-QTQBD_VECTORIZED void conjugate(double* z, Index n) {
+QTQBD_VECTORIZED void conjugate_row(double* z, Index n) {
 #pragma omp simd
   for (Index j = 0; j < 2 * n; ++j) z[j] = j % 2 == 0 ? z[j] : -z[j];
 }
@@ -153,8 +153,6 @@ void store(const Strip& x, Index size, const RealFft::Output& y) {
   if (wrapped.size > 0) copy_scaled(wrapped, -y.factor, y.data + (wrapped.low - y.low));
 }
 
-double* pairs(ComplexVector& z) { return reinterpret_cast<double*>(z.data()); }
-
 }  // namespace
 
 Index fft_size(Index n) {
@@ -186,20 +184,19 @@ RealFft::RealFft(Index size)
 
 ComplexVector RealFft::evaluate(const Strip& x, double factor, ComplexVector room) {
   room.resize(points());
-  run({&x, factor, nullptr, nullptr}, pairs(room), 1, plan_->rows);
+  run({&x, factor, nullptr, nullptr}, as_doubles(room.data()), 1, plan_->rows);
   return room;
 }
 
 void RealFft::interpolate(ComplexVector& values, Output y) {
   y.factor /= static_cast<double>(points());
-  run({nullptr, 1, nullptr, &y}, pairs(values), 1, plan_->rows);
+  run({nullptr, 1, nullptr, &y}, as_doubles(values.data()), 1, plan_->rows);
 }
 
 void RealFft::convolve(const Strip& x, double factor, const ComplexVector& spectrum,
                        const Output& y) {
   work_.resize(2 * points());
-  run({&x, factor, reinterpret_cast<const double*>(spectrum.data()), &y}, work_.data(), 1,
-      plan_->rows);
+  run({&x, factor, as_doubles(spectrum.data()), &y}, work_.data(), 1, plan_->rows);
 }
 
 // Depth first: a part goes down to its rows and back while it is in the cache. The outermost call
@@ -249,7 +246,7 @@ void RealFft::run_row(const Task& task, double* row, Index number) {
   if (task.spectrum != nullptr) {
     multiply_and_conjugate(row, task.spectrum + 2 * width * number, width);
   } else {
-    conjugate(row, width);
+    conjugate_row(row, width);
   }
   short_fft_(row, buffer_.data());
   untwist_row(buffer_.data(), twist, width, row);
@@ -263,7 +260,7 @@ Index RealFft::position(Index j) const {
 double RealFft::angle(Index position) const {
   const Index k = plan_->residue(position / plan_->width) + position % plan_->width * plan_->rows;
   const double turns = (static_cast<double>(k) - 0.25) / static_cast<double>(points());
-  return 2 * kPi * std::abs(turns - std::round(turns));
+  return 2 * kPi * (std::round(turns) - turns);
 }
 
 }  // namespace qtqbd

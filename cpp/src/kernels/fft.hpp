@@ -1,17 +1,24 @@
-// The discrete Fourier transform of real sequences.
+// The discrete Fourier transform of real sequences, and of complex ones as two of those.
 #pragma once
 
+#include "core/scalar.hpp"
 #include "kernels/fft_plan.hpp"
 #include "kernels/short_fft.hpp"
 #include "kernels/strip.hpp"
 
 namespace qtqbd {
 
-using Complex = std::complex<double>;
-using ComplexVector = Eigen::VectorXcd;
-
 /// A length of at least n: a power of two times a small odd number. Few lengths mean few plans.
 Index fft_size(Index n);
+
+/// Where the powers from `low` on go, multiplied by `factor`.
+template <class T>
+struct SeriesOutput {
+  T* data;
+  Index size;
+  Index low = 0;
+  double factor = 1;
+};
 
 /// Goes between real series and their values at the roots of z^size = -1, one from each conjugate
 /// pair. So power d + size counts as power d with the other sign. Every series, given or asked for,
@@ -20,13 +27,7 @@ Index fft_size(Index n);
 /// The values come in the order that the cache favours. An object holds work space for one thread.
 class RealFft {
  public:
-  /// Where the powers from `low` on go, multiplied by `factor`.
-  struct Output {
-    double* data;
-    Index size;
-    Index low = 0;
-    double factor = 1;
-  };
+  using Output = SeriesOutput<double>;
 
   /// For a size that fft_size() gives.
   explicit RealFft(Index size);
@@ -44,7 +45,8 @@ class RealFft {
   /// Which value is that at exp(i pi (2 j + 1) / size), or at its conjugate if j is odd. As j runs
   /// up to points(), that point goes round the upper half of the circle.
   Index position(Index j) const;
-  /// The angle, between 0 and pi, of the pair of points that a value belongs to.
+  static bool is_conjugate(Index j) { return j % 2 == 1; }
+  /// The angle, between -pi and pi, of the point that a value belongs to.
   double angle(Index position) const;
 
  private:
@@ -56,5 +58,31 @@ class RealFft {
   ShortFft short_fft_;
   Vector buffer_, twist_, work_;
 };
+
+/// The same for complex series. The values at the points of RealFft come first, and then those at
+/// their conjugates. As j runs up to points(), position(j) goes round the whole circle.
+class ComplexFft {
+ public:
+  using Output = SeriesOutput<Complex>;
+
+  explicit ComplexFft(Index size) : real_(size) {}
+  Index points() const { return 2 * real_.points(); }
+
+  ComplexVector evaluate(const BasicStrip<Complex>& x, double factor = 1, ComplexVector room = {});
+  void interpolate(ComplexVector& values, Output y);
+  ComplexVector spectrum(const BasicStrip<Complex>& a) { return evaluate(a); }
+  void convolve(const BasicStrip<Complex>& x, double factor, const ComplexVector& spectrum,
+                const Output& y);
+
+  Index position(Index j) const;
+  static bool is_conjugate(Index /*j*/) { return false; }
+  double angle(Index position) const;
+
+ private:
+  RealFft real_;
+};
+
+template <class T>
+using Fft = std::conditional_t<kIsComplex<T>, ComplexFft, RealFft>;
 
 }  // namespace qtqbd

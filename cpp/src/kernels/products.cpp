@@ -171,9 +171,10 @@ Vector apply(const View& a, const Vector& x) {
   return y;
 }
 
-void multiply_in_place(Matrix& a, const View& b) {
+template <class T>
+void multiply_in_place(MatrixOf<T>& a, const ViewOf<T>& b) {
   const Index slice = std::min(slice_rows(a.cols()), a.rows());
-  Matrix product(slice, b.cols);
+  MatrixOf<T> product(slice, b.cols);
   for (Index first = 0; first < a.rows(); first += slice) {
     const Index size = std::min(slice, a.rows() - first);
     gemm(1, a.middleRows(first, size), b, 0, product.topRows(size));
@@ -182,17 +183,20 @@ void multiply_in_place(Matrix& a, const View& b) {
   a.conservativeResize(a.rows(), b.cols);
 }
 
-void fill_random(MatrixRef a, std::uint32_t seed, Index first_row) {
+template <class T>
+void fill_random(RefOf<T> a, std::uint32_t seed, Index first_row) {
   for (Index j = 0; j < a.cols(); ++j) {
     const std::uint32_t stream = (seed * 4099U + static_cast<std::uint32_t>(j)) * 0x632be5abU;
-    hash_positions(a.col(j).data(), static_cast<std::uint32_t>(first_row),
-                   static_cast<int>(a.rows()), stream);
+    hash_positions(as_doubles(a.col(j).data()), static_cast<std::uint32_t>(kParts<T> * first_row),
+                   static_cast<int>(kParts<T> * a.rows()), stream);
   }
+  if constexpr (kIsComplex<T>) a *= std::sqrt(0.5);
 }
 
-Matrix random_matrix(Index rows, Index cols, std::uint32_t seed) {
-  Matrix a(rows, cols);
-  fill_random(a, seed);
+template <class T>
+MatrixOf<T> random_matrix(Index rows, Index cols, std::uint32_t seed) {
+  MatrixOf<T> a(rows, cols);
+  fill_random<T>(a, seed);
   return a;
 }
 
@@ -221,10 +225,14 @@ Vector row_sums(const Matrix& a) {
   return sums;
 }
 
-Matrix identity(Index n) { return Matrix::Identity(n, n); }
+template <class T>
+MatrixOf<T> identity(Index n) {
+  return MatrixOf<T>::Identity(n, n);
+}
 
-Matrix resized(const Matrix& a, Index rows, Index cols) {
-  Matrix out = Matrix::Zero(rows, cols);
+template <class T>
+MatrixOf<T> resized(const MatrixOf<T>& a, Index rows, Index cols) {
+  MatrixOf<T> out = MatrixOf<T>::Zero(rows, cols);
   const Index r = std::min(rows, a.rows());
   const Index c = std::min(cols, a.cols());
   out.topLeftCorner(r, c) = a.topLeftCorner(r, c);
@@ -236,5 +244,12 @@ Matrix matrix_power(Matrix a, Index exponent) {
   for (; exponent % 2 == 0; exponent /= 2) a = mul(a, a);
   return exponent == 1 ? a : mul(a, matrix_power(mul(a, a), exponent / 2));
 }
+
+QTQBD_FOR_SCALARS(multiply_in_place);
+QTQBD_FOR_SCALARS(random_matrix);
+QTQBD_FOR_SCALARS(identity);
+QTQBD_FOR_SCALARS(resized);
+
+QTQBD_FOR_SCALARS(fill_random);
 
 }  // namespace qtqbd

@@ -30,7 +30,6 @@ void ShortFft::operator()(const double* in, double* out) const {
     fftw().execute(plan_, const_cast<double*>(in), out);  // out of place, it only reads `in`
     return;
   }
-  using Complex = std::complex<double>;
   thread_local Eigen::FFT<double> engine;
   engine.fwd(reinterpret_cast<Complex*>(out), reinterpret_cast<const Complex*>(in), size_);
 }

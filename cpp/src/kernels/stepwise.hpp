@@ -13,6 +13,6 @@ Index longest_call();
 bool stepwise_solve(Matrix& a, Matrix& b);
 
 /// The errors are a small multiple of the rounding error of the largest singular value.
-Svd stepwise_svd(Matrix a);
+Svd<> stepwise_svd(Matrix a);
 
 }  // namespace qtqbd

@@ -212,7 +212,7 @@ void diagonalize(Bidiagonal& b, Rotated& left, Rotated& right) {
 
 }  // namespace
 
-Svd stepwise_svd(Matrix a) {
+Svd<> stepwise_svd(Matrix a) {
   const Index n = a.rows();
   const double largest = max_abs(a);
   if (!std::isfinite(largest)) throw ConvergenceError("a matrix to decompose is not finite");
@@ -228,7 +228,7 @@ Svd stepwise_svd(Matrix a) {
   std::iota(order.begin(), order.end(), 0);
   std::sort(order.begin(), order.end(),
             [&](Index i, Index j) { return std::abs(b.diagonal[i]) > std::abs(b.diagonal[j]); });
-  Svd parts{std::move(a), Vector(n), std::move(reflections)};
+  Svd<> parts{std::move(a), Vector(n), std::move(reflections)};
   const Matrix& u = left.matrix();
   const Matrix& v = right.matrix();
   for (Index k = 0; k < n; ++k) {

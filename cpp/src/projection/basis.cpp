@@ -173,7 +173,7 @@ Matrix CounterBasis::projection_of(const CounterBasis& other) const {
   const Matrix dual_step = realization(true)[0];
   Matrix products = Matrix::Zero(step.rows(), dual_step.rows());  // of the u there and the v here
   products(0, 0) = 1;
-  products = solve_stein(step.transpose(), dual_step, std::move(products));
+  products = stein_sum(step.transpose(), dual_step, std::move(products));
   for (Index j = 0; j < products.cols(); ++j) {
     products.col(j) *= one_less(mesh_[j].ratio, mesh_[j].dual).high;
     if (j > 0) products.col(j) -= mesh_[j].ratio / weight_ * products.col(j - 1);
@@ -204,7 +204,7 @@ Matrix CounterBasis::products_with(Index groups, const Vector& start, const Matr
   }
   if (start.size() == 0) return all;
   const Matrix once = ratio.transpose();
-  Matrix products = solve_stein(matrix_power(once, g), step, mul(start, transposed(values)));
+  Matrix products = stein_sum(matrix_power(once, g), step, mul(start, transposed(values)));
   for (Index r = 0; r < g; ++r) {
     if (r > 0) products = mul(once, products);
     for (Index j = 0; j < k; ++j) all.col(j * g + r).tail(start.size()) = products.col(j);

@@ -21,13 +21,14 @@ QTQBD_VECTORIZED double scaled_squares(const double* x, Index rows, Index cols, 
 }
 
 // The rule, for `rows` rows that lie `step` apart.
-Index significant(const double* data, Index rows, Index step, Index cols, Index stride,
-                  double cutoff) {
+template <class T>
+Index significant(const T* data, Index rows, Index step, Index cols, Index stride, double cutoff) {
   constexpr Index kBatch = 128;
   const double scale = cutoff > 0 ? unit_scale(cutoff) : 1e300;  // keeps the squares in range
   double budget = std::pow(cutoff * scale, 2);
   const auto squares = [&](Index first, Index size) {
-    return scaled_squares(data + (step > 0 ? first : 1 - first - size), size, cols, stride, scale);
+    return scaled_squares(as_doubles(data + (step > 0 ? first : 1 - first - size)),
+                          kParts<T> * size, cols, kParts<T> * stride, scale);
   };
   // Whole batches go first, and then single rows.
   for (const Index size : {kBatch, Index{8}, Index{1}}) {
@@ -42,20 +43,23 @@ Index significant(const double* data, Index rows, Index step, Index cols, Index 
 
 }  // namespace
 
-Index significant_rows(const View& a, double cutoff) {
+template <class T>
+Index significant_rows(const ViewOf<T>& a, double cutoff) {
   return a.cols == 0 ? 0 : significant(a.data, a.rows, 1, a.cols, a.stride, cutoff);
 }
 
-Matrix chop(Matrix a, double cutoff) {
-  const Index rows = significant_rows(a, cutoff);
+template <class T>
+MatrixOf<T> chop(MatrixOf<T> a, double cutoff) {
+  const Index rows = significant_rows<T>(a, cutoff);
   if (rows == a.rows()) return a;
   return a.topRows(rows);
 }
 
-Strip chop(const Strip& a, double cutoff, double noise) {
+template <class T>
+BasicStrip<T> chop_ends(const BasicStrip<T>& a, double cutoff, double noise) {
   // A geometric tail dies out within a sixteenth of the band that precedes it.
   cutoff = std::max(noise, cutoff / std::sqrt(1 + static_cast<double>(a.size) / 16));
-  const auto kept = [&](const Strip& s) {
+  const auto kept = [&](const BasicStrip<T>& s) {
     return significant(s.data, s.size, s.step, 1, 0, cutoff);
   };
   return a.window(a.high() + 1 - kept(a.reflected()), a.low - 1 + kept(a));
@@ -91,5 +95,9 @@ void require_storage(Index rows, Index cols) {
 void throw_product_overflow() {
   throw LimitError("a product overflows the range of double precision");
 }
+
+QTQBD_FOR_SCALARS(significant_rows);
+QTQBD_FOR_SCALARS(chop);
+QTQBD_FOR_SCALARS(chop_ends);
 
 }  // namespace qtqbd

@@ -13,15 +13,21 @@ namespace qtqbd {
 /// a slowly decaying tail of small entries can carry real mass. It uses the Euclidean norm because
 /// that is the norm in which the noise of an FFT stays at a few units in the last place, however
 /// long the transform: a tail of pure noise always passes, so sizes cannot creep upward.
-Index significant_rows(const View& a, double cutoff);
+template <class T = double>
+Index significant_rows(const ViewOf<T>& a, double cutoff);
 
 /// The rule applied to rows.
-Matrix chop(Matrix a, double cutoff);
+template <class T = double>
+MatrixOf<T> chop(MatrixOf<T> a, double cutoff);
 
 /// The rule applied to both ends of a symbol. A dropped tail changes T(a) by its absolute sum, and
 /// leaves a step that raises the rank of the Hankel part. So the cut is tight enough to keep that
 /// sum below `cutoff`, unless the rounding errors, of Euclidean norm `noise`, are larger.
-Strip chop(const Strip& a, double cutoff, double noise);
+template <class T = double>
+BasicStrip<T> chop_ends(const BasicStrip<T>& a, double cutoff, double noise);
+
+/// A result is checked if the errors of truncation may have grown by more than this.
+constexpr double kSuspiciousGrowth = 1e4;
 
 /// The tolerance in force, checked.
 double checked_tol(const Truncation& cut);

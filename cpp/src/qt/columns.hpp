@@ -6,19 +6,24 @@
 namespace qtqbd {
 
 /// x, continued with zeros.
-Columns finite_columns(Matrix x);
+template <class T = double>
+BasicColumns<T> finite_columns(MatrixOf<T> x);
 
 /// sum += factor * x.
-void add_columns(Columns& sum, const Columns& x, double factor = 1);
+template <class T = double>
+void add_columns(BasicColumns<T>& sum, const BasicColumns<T>& x, double factor = 1);
 
 /// A x.
-Columns times(const QT& a, const Columns& x);
+template <class T = double>
+BasicColumns<T> times(const BasicQT<T>& a, const BasicColumns<T>& x);
 
 /// The Euclidean norm of column j, where its constant counts as one entry.
-double column_length(const Columns& x, Index j = 0);
+template <class T = double>
+double column_length(const BasicColumns<T>& x, Index j = 0);
 
 /// A seeded column of length 1 that reaches every column in which `a` differs from a Toeplitz
 /// matrix or lacks a coefficient. Entry k is of order 1 / √k, so that each scale counts alike.
-Columns probe_for(const QT& a);
+template <class T = double>
+BasicColumns<T> probe_for(const BasicQT<T>& a);
 
 }  // namespace qtqbd

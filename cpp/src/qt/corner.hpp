@@ -8,17 +8,23 @@ namespace qtqbd {
 
 /// The order of the leading section of A that determines the corner of A^exponent, or of the
 /// product. It is infinite if none does.
-double deciding_order(const QT& a, Index exponent);
-double deciding_order(const QT& a, const QT& b);
+template <class T = double>
+double deciding_order(const BasicQT<T>& a, Index exponent);
+template <class T = double>
+double deciding_order(const BasicQT<T>& a, const BasicQT<T>& b);
 
-QT product_by_entries(const QT& a, const QT& b, const Truncation& cut);
+template <class T = double>
+BasicQT<T> product_by_entries(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut);
 
+template <class T = double>
 struct Estimated {
-  QT matrix;
+  BasicQT<T> matrix;
   double error;  ///< relative to the norm
 };
 
 /// A^exponent, in pairs of doubles. `base` is A, or its inverse if the exponent is negative.
-Estimated power_by_entries(const QT& a, const QT& base, Index exponent, const Truncation& cut);
+template <class T = double>
+Estimated<T> power_by_entries(const BasicQT<T>& a, const BasicQT<T>& base, Index exponent,
+                              const Truncation& cut);
 
 }  // namespace qtqbd

@@ -20,9 +20,11 @@ constexpr double kExtreme = 0x1p32;
 // A correction of up to this many entries is compared entry by entry with its compressed form.
 constexpr Index kMostCompared = Index{1} << 22;
 
-using LongColumn = std::vector<Extended>;
+template <class T>
+using LongColumn = std::vector<Long<T>>;
 
-void balance(LowRank& e) {
+template <class T>
+void balance(LowRank<T>& e) {
   for (Index k = 0; k < e.u.cols(); ++k) {
     const double size = length(e.u.col(k).data(), e.u.rows());
     if (size == 0) e.v.col(k).setZero();
@@ -32,25 +34,28 @@ void balance(LowRank& e) {
   }
 }
 
-void add_multiple(LongColumn& y, const Extended& factor, const LongColumn& x) {
+template <class T>
+void add_multiple(LongColumn<T>& y, const Long<T>& factor, const LongColumn<T>& x) {
   for (Index i = 0; i < count(y); ++i) y[i] += factor * x[i];
   InterruptScope::check();
 }
 
-Matrix doubles(const std::vector<LongColumn>& columns) {
-  return Matrix::NullaryExpr(count(columns[0]), count(columns),
-                             [&](Index i, Index k) { return columns[k][i].high; });
+template <class T>
+MatrixOf<T> doubles(const std::vector<LongColumn<T>>& columns) {
+  return MatrixOf<T>::NullaryExpr(count(columns[0]), count(columns),
+                                  [&](Index i, Index k) { return T(columns[k][i]); });
 }
 
 // Gaussian elimination with complete pivoting on the columns of U, in pairs of doubles. It leaves
 // them far from dependent, so that the terms no longer cancel.
-LowRank eliminated(const LowRank& e) {
+template <class T>
+LowRank<T> eliminated(const LowRank<T>& e) {
   const Index rank = e.u.cols();
-  std::vector<LongColumn> u, v;
+  std::vector<LongColumn<T>> u, v;
   for (Index k = 0; k < rank; ++k) {
     const double size = length(e.v.col(k).data(), e.v.rows());
-    const Vector left = e.u.col(k) * (size > 0 ? 1 / unit_scale(size) : 0);
-    const Vector right = e.v.col(k) * unit_scale(size);
+    const VectorOf<T> left = e.u.col(k) * (size > 0 ? 1 / unit_scale(size) : 0);
+    const VectorOf<T> right = e.v.col(k) * unit_scale(size);
     u.emplace_back(left.begin(), left.end());
     v.emplace_back(right.begin(), right.end());
   }
@@ -59,49 +64,52 @@ LowRank eliminated(const LowRank& e) {
     Index column = k;
     for (Index j = k; j < rank; ++j) {
       for (Index i = 0; i < e.u.rows(); ++i) {
-        if (std::abs(u[j][i].high) <= std::abs(u[column][row].high)) continue;
+        if (std::abs(T(u[j][i])) <= std::abs(T(u[column][row]))) continue;
         row = i;
         column = j;
       }
     }
-    if (u[column][row].high == 0) break;
+    if (T(u[column][row]) == T(0)) break;
     u[k].swap(u[column]);
     v[k].swap(v[column]);
     for (Index j = k + 1; j < rank; ++j) {
-      const Extended factor = u[j][row] / u[k][row];
-      if (factor.high == 0) continue;
-      add_multiple(u[j], -factor, u[k]);
-      add_multiple(v[k], factor, v[j]);
-      u[j][row] = 0;
+      const Long<T> factor = u[j][row] / u[k][row];
+      if (T(factor) == T(0)) continue;
+      add_multiple<T>(u[j], -factor, u[k]);
+      add_multiple<T>(v[k], factor, v[j]);
+      u[j][row] = T(0);
     }
   }
-  return {doubles(u), doubles(v)};
+  return {doubles<T>(u), doubles<T>(v)};
 }
 
 // Compression works relative to the norm. A few huge entries off the diagonal then let it change
 // the others, on which the eigenvalues and the powers depend.
-bool spoils_small_entries(const LowRank& e, const QT& least, const Laurent& symbol) {
+template <class T>
+bool spoils_small_entries(const LowRank<T>& e, const BasicQT<T>& least,
+                          const BasicLaurent<T>& symbol) {
   constexpr double kNoticeable = 1024;
   double diagonal = symbol.wiener_norm();
   for (Index i = 0; i < std::min(e.u.rows(), e.v.rows()); ++i) {
-    diagonal = std::max(diagonal, std::abs(e.u.row(i).dot(e.v.row(i))));
+    diagonal = std::max(diagonal, std::abs(e.u.row(i).cwiseProduct(e.v.row(i)).sum()));
   }
   if (diagonal == 0 || least.magnitude() < kNoticeable * diagonal) return false;
   if (e.u.rows() > kMostCompared / e.v.rows()) return false;
-  const Matrix change = least.section(e.u.rows(), e.v.rows()) - mul(e.u, transposed(e.v));
+  const MatrixOf<T> change = least.section(e.u.rows(), e.v.rows()) - mul(e.u, transposed(e.v));
   const Matrix sizes = mul(Matrix(e.u.cwiseAbs()), transposed(Matrix(e.v.cwiseAbs())));
   return (change.array().abs() > kNoticeable * kEps * (sizes.array() + diagonal)).any();
 }
 
 }  // namespace
 
-LowRank tidied(LowRank given, const Laurent& symbol, const Truncation& cut) {
+template <class T>
+LowRank<T> tidied(LowRank<T> given, const BasicLaurent<T>& symbol, const Truncation& cut) {
   balance(given);
-  QT least = Sum().add_outer(given.u, given.v).minimal(cut);
-  if (outer_magnitude(given.u, given.v) > kCancellation * least.magnitude()) {
+  BasicQT<T> least = Sum<T>().add_outer(given.u, given.v).minimal(cut);
+  if (outer_magnitude<T>(given.u, given.v) > kCancellation * least.magnitude()) {
     given = eliminated(given);
     balance(given);
-    least = Sum().add_outer(given.u, given.v).minimal(cut);
+    least = Sum<T>().add_outer(given.u, given.v).minimal(cut);
   }
   const bool exact = checked_tol(cut) == Truncation{}.tol && given.u.cols() <= cut.limits.rank;
   if (least.rank() == given.u.cols() || (exact && spoils_small_entries(given, least, symbol))) {
@@ -109,5 +117,7 @@ LowRank tidied(LowRank given, const Laurent& symbol, const Truncation& cut) {
   }
   return {least.u(), least.v()};
 }
+
+QTQBD_FOR_SCALARS(tidied);
 
 }  // namespace qtqbd

@@ -7,6 +7,7 @@ namespace qtqbd {
 
 /// The same product, such that neither the scale of a column nor terms that cancel show in the
 /// factors, with the least rank that `cut` allows. Factors that need no change are kept.
-LowRank tidied(LowRank given, const Laurent& symbol, const Truncation& cut);
+template <class T = double>
+LowRank<T> tidied(LowRank<T> given, const BasicLaurent<T>& symbol, const Truncation& cut);
 
 }  // namespace qtqbd

@@ -12,28 +12,30 @@
 
 namespace qtqbd {
 
+template <class T = double>
 class FoldedHankel {
  public:
   /// H(a⁺), to within `tol` times `scale` or the rounding noise that is seen in the coefficients.
   /// There is none if P needs about `widest` columns or more, or H is too short for folding to pay.
-  static std::optional<FoldedHankel> of(const Strip& a, double scale, double tol, Index widest);
+  static std::optional<FoldedHankel> of(const BasicStrip<T>& a, double scale, double tol,
+                                        Index widest);
 
   /// The order of C.
   Index size() const { return blocks_.rows(); }
   /// C x.
-  Matrix times(const Matrix& x) const;
+  MatrixOf<T> times(const MatrixOf<T>& x) const;
   /// Fᵀ x, for one column that is cut or padded with zeros to the order of H.
-  Vector fold(const Eigen::Ref<const Vector>& x) const;
+  VectorOf<T> fold(const Eigen::Ref<const VectorOf<T>>& x) const;
   /// F y, cut to the order of H.
-  Matrix unfold(const Eigen::Ref<const Matrix>& y) const;
+  MatrixOf<T> unfold(const Eigen::Ref<const MatrixOf<T>>& y) const;
 
  private:
-  FoldedHankel(Index order, Matrix basis, Matrix blocks)
+  FoldedHankel(Index order, MatrixOf<T> basis, MatrixOf<T> blocks)
       : order_(order), basis_(std::move(basis)), blocks_(std::move(blocks)) {}
 
   Index order_;
-  Matrix basis_;   // P
-  Matrix blocks_;  // the first block column of C
+  MatrixOf<T> basis_;   // P
+  MatrixOf<T> blocks_;  // the first block column of C
 };
 
 }  // namespace qtqbd

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/support.hpp"
+#include "kernels/noise.hpp"
 #include "qt/chop.hpp"
 #include "qt/hankel_rank.hpp"
 
@@ -16,7 +16,8 @@ constexpr Index kWidestForProduct = 18;
 
 // A rank that keeps growing may be hopeless. This is called as it reaches each power of two, and
 // tries each bound once, when about as much work has been spent as the bound costs.
-void refuse_hopeless(const Strip& tail, Index rank, double level, const Limits& limits) {
+template <class T>
+void refuse_hopeless(const BasicStrip<T>& tail, Index rank, double level, const Limits& limits) {
   constexpr Index kLargestSection = 8192;
   if (rank == 16) require_rank(least_hankel_rank(tail, level), limits);
   const Index size = limits.rank + 1;
@@ -27,31 +28,36 @@ void refuse_hopeless(const Strip& tail, Index rank, double level, const Limits& 
     require_rank(hankel_section_rank(tail, size, level), limits);
 }
 
-// Block Lanczos with full reorthogonalization. H is symmetric, so v = H u. A direction whose image
+// Block Lanczos with full reorthogonalization. H is symmetric but not Hermitian, so
+// u uᴴ H = u vᵀ with v = H conj(u), which is also the next candidate. A direction whose image
 // is negligible is not kept, but its image is tried next: that is the power method on what is left
 // of H, and it starts afresh from random vectors before the search ends. `multiply` applies H or
 // its folded form, whose order is n.
-template <class Multiply>
-LowRank lanczos(const Multiply& multiply, Index n, const Strip& tail, double scale,
-                const Truncation& cut) {
+template <class T, class Multiply>
+LowRank<T> lanczos(const Multiply& multiply, Index n, const BasicStrip<T>& tail, double scale,
+                   const Truncation& cut) {
   const double cutoff = checked_tol(cut) * scale;
   // Rounding, and the step where the symbol was cut, can hold the images just above the cutoff for
   // ever. Singular values that are really there fall through that range in a few steps.
   const double plateau =
-      std::max(16 * cutoff, kEps * scale * std::sqrt(static_cast<double>(tail.high())));
+      std::max(16 * cutoff, rounding_noise(scale, static_cast<double>(tail.high())));
   int doubtful = 8;
 
-  LowRank h{Matrix(n, 0), Matrix(n, 0)};
+  LowRank<T> h{MatrixOf<T>(n, 0), MatrixOf<T>(n, 0)};
   Index rank = 0;
   std::uint32_t seed = 0;
-  Matrix directions = random_matrix(n, 2, ++seed);
-  Matrix candidates(n, 2);
+  MatrixOf<T> directions = random_matrix<T>(n, 2, ++seed);
+  MatrixOf<T> candidates(n, 2);
   multiply(directions, candidates);
   for (int misses = 0; misses < 3 && rank < n;) {
     directions.swap(candidates);  // the two arrays take turns
-    directions = new_directions(h.u.leftCols(rank), std::move(directions));
+    directions = new_directions<T>(h.u.leftCols(rank), std::move(directions));
     candidates.conservativeResize(n, directions.cols());
-    multiply(directions, candidates);
+    if constexpr (kIsComplex<T>) {
+      multiply(directions.conjugate(), candidates);
+    } else {
+      multiply(directions, candidates);
+    }
     const Index before = rank;
     for (Index j = 0; j < directions.cols(); ++j) {
       const double image = length(candidates.col(j).data(), n);
@@ -72,7 +78,7 @@ LowRank lanczos(const Multiply& multiply, Index n, const Strip& tail, double sca
     const Index width = rank < 64 || misses > 0 ? 2 : rank / 8 * 2;
     const Index fresh = misses == 1 ? width : std::max<Index>(0, width - candidates.cols());
     candidates.conservativeResize(n, width);
-    if (fresh > 0) fill_random(candidates.rightCols(fresh), ++seed);
+    if (fresh > 0) fill_random<T>(candidates.rightCols(fresh), ++seed);
     InterruptScope::check();
   }
   h.u.conservativeResize(n, rank);
@@ -81,7 +87,8 @@ LowRank lanczos(const Multiply& multiply, Index n, const Strip& tail, double sca
 }
 
 // How many columns are left once the last ones, which together are within `cutoff`, are dropped.
-Index significant_columns(const Matrix& a, double cutoff) {
+template <class T>
+Index significant_columns(const MatrixOf<T>& a, double cutoff) {
   Vector lengths(a.cols());
   for (Index j = 0; j < a.cols(); ++j) lengths[j] = length(a.col(j).data(), a.rows());
   return significant_rows(lengths, cutoff);
@@ -89,33 +96,38 @@ Index significant_columns(const Matrix& a, double cutoff) {
 
 }  // namespace
 
-CompressedHankel::CompressedHankel(const Strip& a, double scale, const Truncation& cut)
+template <class T>
+CompressedHankel<T>::CompressedHankel(const BasicStrip<T>& a, double scale, const Truncation& cut)
     : order_(a.high()),
       scale_(scale),
       tol_(checked_tol(cut)),
-      folded_(FoldedHankel::of(a, scale, tol_, kWidestForLanczos)) {
-  const Strip tail = a.window(1, order_);
+      folded_(FoldedHankel<T>::of(a, scale, tol_, kWidestForLanczos)) {
+  const BasicStrip<T> tail = a.window(1, order_);
   if (folded_) {
-    const auto multiply = [&](const Matrix& x, Matrix& y) { y = folded_->times(x); };
+    const auto multiply = [&](const MatrixOf<T>& x, MatrixOf<T>& y) { y = folded_->times(x); };
     factors_ = lanczos(multiply, folded_->size(), tail, scale, cut);
   } else {
-    Toeplitz hankel = reversed_hankel(tail, order_);
-    const auto multiply = [&](const Matrix& x, Matrix& y) { hankel.multiply(x, y, true); };
+    Toeplitz<T> hankel = reversed_hankel(tail, order_);
+    const auto multiply = [&](const MatrixOf<T>& x, MatrixOf<T>& y) {
+      hankel.multiply(x, y, true);
+    };
     factors_ = lanczos(multiply, order_, tail, scale, cut);
   }
 }
 
-Matrix CompressedHankel::unfolded(const Eigen::Ref<const Matrix>& x) const {
-  return folded_ ? folded_->unfold(x) : Matrix(x);
+template <class T>
+MatrixOf<T> CompressedHankel<T>::unfolded(const Eigen::Ref<const MatrixOf<T>>& x) const {
+  return folded_ ? folded_->unfold(x) : MatrixOf<T>(x);
 }
 
 // The weak directions of one Hankel matrix are mostly weak ones of the other too. So about half of
 // the terms end far below the rounding errors, and dropping them here spares every later step.
-LowRank CompressedHankel::times(const Strip& b, double scale) const {
-  const Matrix& v = factors_.v;
+template <class T>
+LowRank<T> CompressedHankel<T>::times(const BasicStrip<T>& b, double scale) const {
+  const MatrixOf<T>& v = factors_.v;
   const Index widest = 4 * order_ < b.high() ? 0 : std::min(4 * v.cols(), kWidestForProduct);
-  const std::optional<FoldedHankel> other = FoldedHankel::of(b, scale, tol_, widest);
-  Matrix images;
+  const std::optional<FoldedHankel<T>> other = FoldedHankel<T>::of(b, scale, tol_, widest);
+  MatrixOf<T> images;
   if (other) {
     images.resize(other->size(), v.cols());
     for (Index j = 0; j < v.cols(); ++j) images.col(j) = other->fold(unfolded(v.col(j)));
@@ -123,9 +135,12 @@ LowRank CompressedHankel::times(const Strip& b, double scale) const {
   } else {
     images = folded_ ? hankel_times(b, folded_->unfold(v)) : hankel_times(b, v);
   }
-  const Index rank = significant_columns(images, kEps / 8 * scale_ * scale);
+  const Index rank = significant_columns<T>(images, kEps / 8 * scale_ * scale);
   images.conservativeResize(images.rows(), rank);
   return {unfolded(factors_.u.leftCols(rank)), other ? other->unfold(images) : std::move(images)};
 }
+
+template class CompressedHankel<double>;
+template class CompressedHankel<Complex>;
 
 }  // namespace qtqbd

@@ -8,16 +8,17 @@ namespace qtqbd {
 
 // No singular value exceeds the largest value of the symbol. Their squares add up to the squared
 // Frobenius norm, and their product is the n-th power of the last coefficient.
-Index least_hankel_rank(const Strip& tail, double level) {
+template <class T>
+Index least_hankel_rank(const BasicStrip<T>& tail, double level) {
   const double scale = unit_scale(tail.stored().cwiseAbs().sum());
   const ComplexVector values =
-      RealFft(fft_size(4 * tail.size)).evaluate(tail.shifted(-tail.low), scale);
+      Fft<T>(fft_size(4 * tail.size)).evaluate(tail.shifted(-tail.low), scale);
   const double largest = std::sqrt(1.2 * values.cwiseAbs2().maxCoeff());
   level *= scale;
   if (!(largest > level && level > 0)) return 0;
   double squares = 0;
   for (Index d = tail.low; d <= tail.high(); ++d) {
-    squares += static_cast<double>(d) * std::pow(scale * *tail.at(d), 2);
+    squares += static_cast<double>(d) * std::norm(scale * *tail.at(d));
   }
   const auto n = static_cast<double>(tail.high());
   const double last = std::max(level, scale * std::abs(*tail.at(tail.high())));
@@ -28,25 +29,29 @@ Index least_hankel_rank(const Strip& tail, double level) {
 
 // The singular values of a section are at most those of the whole. The section lies where the
 // coefficients are roughest, since smooth stretches have a low rank.
-Index hankel_section_rank(const Strip& tail, Index size, double level) {
-  const auto a = [&](Index d) { return d < tail.low || d > tail.high() ? 0 : *tail.at(d); };
+template <class T>
+Index hankel_section_rank(const BasicStrip<T>& tail, Index size, double level) {
+  const auto a = [&](Index d) { return d < tail.low || d > tail.high() ? T(0) : *tail.at(d); };
   Index middle = size;
   double roughest = 0;
   for (Index d = size; d <= tail.high(); ++d) {
-    const double bend = std::abs(a(d - 1) - 2 * a(d) + a(d + 1));
+    const double bend = std::abs(a(d - 1) - 2.0 * a(d) + a(d + 1));
     if (bend <= roughest) continue;
     roughest = bend;
     middle = d;
   }
-  Matrix section = Matrix::NullaryExpr(
+  MatrixOf<T> section = MatrixOf<T>::NullaryExpr(
       size, size, [&](Index i, Index j) { return a(middle - size + 1 + i + j) / level; });
   try {
     // These images are at least as long as the inverse is, but for a chance of about 1e-16.
-    const Matrix images = solve(std::move(section), 100 * random_matrix(size, 8, 0));
+    const MatrixOf<T> images = solve<T>(std::move(section), 100 * random_matrix<T>(size, 8, 0));
     return length(images.data(), images.size()) < 1 ? size : 0;
   } catch (const SingularError&) {
     return 0;
   }
 }
+
+QTQBD_FOR_SCALARS(least_hankel_rank);
+QTQBD_FOR_SCALARS(hankel_section_rank);
 
 }  // namespace qtqbd

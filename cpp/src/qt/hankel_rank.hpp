@@ -7,9 +7,11 @@
 namespace qtqbd {
 
 /// A bound for the cost of one transform.
-Index least_hankel_rank(const Strip& tail, double level);
+template <class T = double>
+Index least_hankel_rank(const BasicStrip<T>& tail, double level);
 
 /// `size` if one well-chosen section of that size shows it, and else 0. Costs an LU factorization.
-Index hankel_section_rank(const Strip& tail, Index size, double level);
+template <class T = double>
+Index hankel_section_rank(const BasicStrip<T>& tail, Index size, double level);
 
 }  // namespace qtqbd

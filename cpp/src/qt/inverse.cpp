@@ -1,17 +1,15 @@
 #include "qt/inverse.hpp"
 
-#include "core/support.hpp"
+#include "kernels/noise.hpp"
 #include "qt/chop.hpp"
 
 namespace qtqbd {
 namespace {
 
-// Past this condition number fewer than three digits of an inverse are right.
-constexpr double kSingularCondition = 1e13;
-
 // The columns of a, then the one column b.
-Matrix with_column(const Matrix& a, const Matrix& b) {
-  Matrix both = resized(a, std::max(a.rows(), b.rows()), a.cols() + 1);
+template <class T>
+MatrixOf<T> with_column(const MatrixOf<T>& a, const MatrixOf<T>& b) {
+  MatrixOf<T> both = resized<T>(a, std::max(a.rows(), b.rows()), a.cols() + 1);
   both.topRightCorner(b.rows(), 1) = b;
   return both;
 }
@@ -24,65 +22,76 @@ Matrix with_column(const Matrix& a, const Matrix& b) {
 
 }  // namespace
 
-Truncation above_noise(Truncation cut, const Laurent& a, const Laurent& reciprocal) {
-  cut.tol = std::max(cut.tol, std::min(kEps * a.wiener_norm() * reciprocal.wiener_norm(), 1e-4));
+template <class T>
+Truncation above_noise(Truncation cut, const BasicLaurent<T>& a,
+                       const BasicLaurent<T>& reciprocal) {
+  cut.tol =
+      std::max(cut.tol, std::min(rounding_noise(a.wiener_norm() * reciprocal.wiener_norm()), 1e-4));
   return cut;
 }
 
 // T(a)⁻¹ = T(1/l) T(1/u) = T(1/a) - H((1/l)⁻) H((1/u)⁺).
-QT toeplitz_inverse(Reciprocals parts, const Truncation& cut) {
-  const QT lower(std::move(parts.lower));
-  LowRank hankel =
-      LeftFactor(lower, cut, LeftFactor::Uses::kOne).hankel_product(QT(std::move(parts.upper)));
+template <class T>
+BasicQT<T> toeplitz_inverse(Reciprocals<T> parts, const Truncation& cut) {
+  const BasicQT<T> lower(std::move(parts.lower));
+  LowRank<T> hankel = LeftFactor<T>(lower, cut, LeftFactor<T>::Uses::kOne)
+                          .hankel_product(BasicQT<T>(std::move(parts.upper)));
   hankel.v *= -1;
-  return QT::from_parts(std::move(parts.whole), std::move(hankel.u), std::move(hankel.v));
+  return BasicQT<T>::from_parts(std::move(parts.whole), std::move(hankel.u), std::move(hankel.v));
 }
 
 // Woodbury's identity: (T + U Vᵀ)⁻¹ = T⁻¹ - X (I + Vᵀ X)⁻¹ Yᵀ, with X = T⁻¹ U and Y = T⁻ᵀ V.
 // A limit part 1 vᵀ is one more column of U and V, and then X's last column tends to a constant.
-Sum with_correction(QT base, const QT& a) {
-  Sum terms;
+template <class T>
+Sum<T> with_correction(BasicQT<T> base, const BasicQT<T>& a) {
+  Sum<T> terms;
   if (a.rank() == 0 && !a.has_limit()) {
     terms.add(std::move(base));
     return terms;
   }
 
   // Columns of equal length in U keep the small matrix well scaled.
-  Matrix u = a.u();
-  Matrix v = a.v();
+  MatrixOf<T> u = a.u();
+  MatrixOf<T> v = a.v();
   for (Index k = 0; k < a.rank(); ++k) {
     const double scale = unit_scale(length(u.col(k).data(), u.rows()));
     u.col(k) *= scale;
     v.col(k) /= scale;
   }
-  Matrix x = base.apply(u).decaying;
-  double constant = 0;
+  MatrixOf<T> x = base.apply(u).decaying;
+  T constant = 0;
   if (a.has_limit()) {
-    const Columns of_ones = base.row_sums();
-    x = with_column(x, of_ones.decaying);
-    v = with_column(v, a.limit());
+    const BasicColumns<T> of_ones = base.row_sums();
+    x = with_column<T>(x, of_ones.decaying);
+    v = with_column<T>(v, a.limit());
     constant = of_ones.constant[0];
   }
-  Matrix core = identity(v.cols()) + inner(x, v);
-  if (a.has_limit()) core.bottomRows(1) += constant * inner(Vector::Ones(v.rows()), v);
+  MatrixOf<T> core = identity<T>(v.cols()) + inner<T>(x, v);
+  if (a.has_limit()) core.bottomRows(1) += constant * inner<T>(VectorOf<T>::Ones(v.rows()), v);
 
-  Matrix z = base.apply_transposed(v);
+  MatrixOf<T> z = base.apply_transposed(v);
   try {
-    multiply_in_place(z, Matrix(-inverse(std::move(core))));
+    multiply_in_place<T>(z, MatrixOf<T>(-inverse<T>(std::move(core))));
   } catch (const SingularError&) {
     throw_singular_correction();
   }
-  const Vector limit = a.has_limit() ? Vector(constant * z.rightCols(1)) : Vector();
-  QT update = QT::from_parts({}, std::move(x), std::move(z), limit);
+  const VectorOf<T> limit = a.has_limit() ? VectorOf<T>(constant * z.rightCols(1)) : VectorOf<T>();
+  BasicQT<T> update = BasicQT<T>::from_parts({}, std::move(x), std::move(z), limit);
   if (update.magnitude() * a.magnitude() > kSingularCondition) throw_singular_correction();
   terms.add(std::move(base)).add(std::move(update));
   return terms;
 }
 
-Sum inverse_terms(const QT& a, const Truncation& cut) {
-  Reciprocals parts = reciprocals(a.symbol(), cut);
+template <class T>
+Sum<T> inverse_terms(const BasicQT<T>& a, const Truncation& cut) {
+  Reciprocals<T> parts = reciprocals(a.symbol(), cut);
   const Truncation loosened = above_noise(cut, a.symbol(), parts.whole);
   return with_correction(toeplitz_inverse(std::move(parts), loosened), a);
 }
+
+QTQBD_FOR_SCALARS(above_noise);
+QTQBD_FOR_SCALARS(toeplitz_inverse);
+QTQBD_FOR_SCALARS(with_correction);
+QTQBD_FOR_SCALARS(inverse_terms);
 
 }  // namespace qtqbd

@@ -6,9 +6,12 @@
 namespace qtqbd {
 
 /// target - a b, where the product has 32 digits if a factor is short, and else 19 or more.
-Laurent misfit(const Laurent& target, const Laurent& a, const Laurent& b);
+template <class T = double>
+BasicLaurent<T> misfit(const BasicLaurent<T>& target, const BasicLaurent<T>& a,
+                       const BasicLaurent<T>& b);
 
 /// b - A x for one column, in the same way.
-Columns misfit(const Columns& b, const QT& a, const Columns& x);
+template <class T = double>
+BasicColumns<T> misfit(const BasicColumns<T>& b, const BasicQT<T>& a, const BasicColumns<T>& x);
 
 }  // namespace qtqbd

@@ -3,7 +3,10 @@
 // Summing the absolute entries one by one is quadratic in the size of the corner. But where the
 // entries of a tile share a sign, its row sums follow from prefix sums of the symbol and column
 // sums of V. Interval arithmetic proves the sign, and only tiles that fail are split. A corner that
-// changes sign everywhere, such as pure rounding noise, still takes quadratic time.
+// changes sign everywhere, such as pure rounding noise, still takes quadratic time. So does a
+// complex one, of which only the negligible tiles can be passed over.
+#include "qt/norms.hpp"
+
 #include <algorithm>
 #include <vector>
 
@@ -65,27 +68,31 @@ int depth_for(Index size) {
   return depth;
 }
 
-// The absolute row sums of T(a) + u vᵀ, for the rows of u.
+// What the bounds on a tile are drawn from.
+const Matrix& bounded_part(const Matrix& a) { return a; }
+Matrix bounded_part(const ComplexMatrix& a) { return a.cwiseAbs(); }
+
+template <class T>
 class AbsoluteRowSums {
  public:
-  AbsoluteRowSums(const Laurent& a, const Matrix& u, const Matrix& v)
+  AbsoluteRowSums(const BasicLaurent<T>& a, const MatrixOf<T>& u, const MatrixOf<T>& v, Index cols)
       : a_(a),
         u_(u),
         v_(v),
         depth_(depth_for(std::max(u.rows(), v.rows()))),
         padding_(kLeaf << depth_),
-        u_runs_(u, u.rows(), depth_),
-        v_runs_(v, v.rows(), depth_),
+        u_runs_(bounded_part(u), u.rows(), depth_),
+        v_runs_(bounded_part(v), v.rows(), depth_),
         a_runs_(diagonals(), 2 * padding_, depth_),
         signed_(a.size() + 1),
         absolute_(a.size() + 1),
-        negligible_(kEps * (a.wiener_norm() + outer_magnitude(u, v))),
+        negligible_(kEps * (a.wiener_norm() + outer_magnitude<T>(u, v))),
         sums_(u.rows()) {
     for (Index d = 0; d < a.size(); ++d) {
-      signed_[d + 1] = signed_[d] + a.coefficients()[d];
+      signed_[d + 1] = signed_[d] + std::real(a.coefficients()[d]);
       absolute_[d + 1] = absolute_[d] + std::abs(a.coefficients()[d]);
     }
-    for (Index i = 0; i < u.rows(); ++i) sums_[i] = between(absolute_, v.rows() - i, a.high() + 1);
+    for (Index i = 0; i < u.rows(); ++i) sums_[i] = between(absolute_, v.rows() - i, cols - i);
     visit(depth_, 0, 0);
   }
 
@@ -94,7 +101,7 @@ class AbsoluteRowSums {
  private:
   Matrix diagonals() const {
     Matrix all(2 * padding_, 1);
-    for (Index d = -padding_; d < padding_; ++d) all(d + padding_, 0) = a_[d];
+    for (Index d = -padding_; d < padding_; ++d) all(d + padding_, 0) = std::real(a_[d]);
     return all;
   }
 
@@ -133,14 +140,15 @@ class AbsoluteRowSums {
       for (Index i = top; i < top + rows; ++i) {
         sums_[i] += between(absolute_, left - i, left + cols - i);
       }
-    } else if (least >= -slack || greatest <= slack) {
-      const Matrix parts = mul(u_.middleRows(top, rows), v_runs_[depth].sum.col(col_run));
+    } else if (!kIsComplex<T> && (least >= -slack || greatest <= slack)) {
+      const Matrix parts =
+          mul(Matrix(u_.middleRows(top, rows).real()), v_runs_[depth].sum.col(col_run));
       for (Index i = top; i < top + rows; ++i) {
         sums_[i] += std::abs(parts(i - top, 0) + between(signed_, left - i, left + cols - i));
       }
     } else if (depth == 0) {
-      const Matrix tile = mul(u_.middleRows(top, rows), transposed(v_.middleRows(left, cols)));
-      Vector reversed(rows + cols - 1);
+      const MatrixOf<T> tile = mul(u_.middleRows(top, rows), transposed(v_.middleRows(left, cols)));
+      VectorOf<T> reversed(rows + cols - 1);
       for (Index t = 0; t < reversed.size(); ++t) reversed[t] = a_[left + cols - 1 - top - t];
       for (Index j = 0; j < cols; ++j) {
         sums_.segment(top, rows) += (tile.col(j) + reversed.segment(cols - 1 - j, rows)).cwiseAbs();
@@ -152,9 +160,9 @@ class AbsoluteRowSums {
     }
   }
 
-  const Laurent& a_;
-  const Matrix& u_;
-  const Matrix& v_;
+  const BasicLaurent<T>& a_;
+  const MatrixOf<T>& u_;
+  const MatrixOf<T>& v_;
   int depth_;
   Index padding_;
   Pyramid u_runs_, v_runs_, a_runs_;
@@ -165,27 +173,46 @@ class AbsoluteRowSums {
 
 }  // namespace
 
-double QT::norm_inf() const {
+template <class T>
+Vector absolute_row_sums(const BasicLaurent<T>& a, const MatrixOf<T>& u, const MatrixOf<T>& v,
+                         Index cols) {
+  return AbsoluteRowSums<T>(a, u, v, cols).sums();
+}
+
+template <class T>
+double BasicQT<T>::norm_inf() const {
   const double far_rows = symbol_.wiener_norm() + limit_.cwiseAbs().sum();
   if (rank() == 0) return far_rows;
-  Matrix u = resized(u_, u_.rows(), rank() + (has_limit() ? 1 : 0));
-  Matrix v = resized(v_, std::max(v_.rows(), limit_.size()), u.cols());
+  MatrixOf<T> u = resized<T>(u_, u_.rows(), rank() + (has_limit() ? 1 : 0));
+  MatrixOf<T> v = resized<T>(v_, std::max(v_.rows(), limit_.size()), u.cols());
   if (has_limit()) {
     u.rightCols(1).setOnes();
     v.topRightCorner(limit_.size(), 1) = limit_;
   }
-  return std::max(far_rows, AbsoluteRowSums(symbol_, u, v).sums().maxCoeff());
+  return std::max(far_rows, absolute_row_sums(symbol_, u, v).maxCoeff());
 }
 
-double QT::norm_one() const { return has_limit() ? kInfinity : transpose().norm_inf(); }
+template <class T>
+double BasicQT<T>::norm_one() const {
+  return has_limit() ? kInfinity : transpose().norm_inf();
+}
 
-double QT::norm_qt() const {
+template <class T>
+double BasicQT<T>::norm_qt() const {
   if (has_limit()) return kInfinity;
-  double norm = rank() == 0 ? 0 : AbsoluteRowSums({}, u_, v_).sums().sum();
+  double norm = rank() == 0 ? 0 : absolute_row_sums<T>({}, u_, v_).sum();
   for (Index d = symbol_.low(); d <= symbol_.high(); ++d) {
     norm += static_cast<double>(1 + std::abs(d)) * std::abs(symbol_[d]);
   }
   return norm;
 }
+
+QTQBD_FOR_SCALARS(absolute_row_sums);
+template double BasicQT<double>::norm_inf() const;
+template double BasicQT<Complex>::norm_inf() const;
+template double BasicQT<double>::norm_one() const;
+template double BasicQT<Complex>::norm_one() const;
+template double BasicQT<double>::norm_qt() const;
+template double BasicQT<Complex>::norm_qt() const;
 
 }  // namespace qtqbd

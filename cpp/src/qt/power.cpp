@@ -13,9 +13,6 @@
 namespace qtqbd {
 namespace {
 
-// A result is checked if the errors of truncation may have grown by more than this.
-constexpr double kSuspiciousGrowth = 1e4;
-
 // Relative errors: one worth a slower method, and one worth a warning.
 constexpr double kImprovable = 1e-11;
 constexpr double kReportable = 1e-9;
@@ -29,15 +26,14 @@ constexpr double kLargestForProducts = 1024;
 // The logarithm of a factor that takes every double to zero.
 constexpr double kLogVanishing = -1500;
 
-Index reach(const Laurent& a) { return std::max(-a.low(), a.high()); }
-
 // About how far the symbol of A^steps reaches. Its coefficients form a bell, whose centre and
 // variance are `steps` times the cumulants of a at the point of the circle where |a| is largest.
 // If a decays, only the steps until it has fallen by the factor exp(-lifetime) count.
-double expected_reach(const Laurent& symbol, double steps, double lifetime) {
+template <class T>
+double expected_reach(const BasicLaurent<T>& symbol, double steps, double lifetime) {
   const double scale = unit_scale(symbol.wiener_norm());
-  const Laurent a = scale * symbol;
-  RealFft fft(fft_size(std::max<Index>(8 * a.size(), 1024)));
+  const BasicLaurent<T> a = scale * symbol;
+  Fft<T> fft(fft_size(std::max<Index>(8 * a.size(), 1024)));
   Index peak = 0;
   fft.evaluate(strip(a).shifted(-a.low())).cwiseAbs2().maxCoeff(&peak);
   double angle = fft.angle(peak);
@@ -47,7 +43,7 @@ double expected_reach(const Laurent& symbol, double steps, double lifetime) {
     moments = {};
     for (Index d = a.low(); d <= a.high(); ++d) {
       const auto degree = static_cast<double>(d);
-      if (a[d] == 0) continue;
+      if (a[d] == T(0)) continue;
       const Complex term = a[d] * std::polar(1.0, angle * degree);
       moments = {moments[0] + term, moments[1] + degree * term,
                  moments[2] + degree * degree * term};
@@ -66,7 +62,8 @@ double expected_reach(const Laurent& symbol, double steps, double lifetime) {
 }
 
 // Whether every entry of P^times underflows.
-bool vanishes(const QT& p, Index times) {
+template <class T>
+bool vanishes(const BasicQT<T>& p, Index times) {
   const auto small = [&](double norm) {
     return static_cast<double>(times) * std::log(norm) < kLogVanishing;
   };
@@ -74,28 +71,32 @@ bool vanishes(const QT& p, Index times) {
 }
 
 // P, changed by about as much as truncation may change it.
-QT shaken(const QT& p, double amount) {
-  QT scaled = (1 + amount) * p;
+template <class T>
+BasicQT<T> shaken(const BasicQT<T>& p, double amount) {
+  BasicQT<T> scaled = (1 + amount) * p;
   if (p.rank() == 0) return scaled;
-  const Matrix u = probe_for(QT::from_parts({}, p.v(), p.u())).decaying.topRows(p.u().rows());
-  const Matrix v = probe_for(p).decaying.topRows(p.v().rows());
-  return Sum().add(scaled).add_outer(u, v, amount * p.magnitude()).exact();
+  const MatrixOf<T> u =
+      probe_for(BasicQT<T>::from_parts({}, p.v(), p.u())).decaying.topRows(p.u().rows());
+  const MatrixOf<T> v = probe_for(p).decaying.topRows(p.v().rows());
+  return Sum<T>().add(scaled).add_outer(u, v, amount * p.magnitude()).exact();
 }
 
+template <class T>
 struct Squared {
-  QT power;
+  BasicQT<T> power;
   double growth;  ///< a bound on its error, in units of the tolerance
 };
 
 // Repeated squaring. With `noise`, each intermediate result is shaken by that much.
-Squared by_squaring(const QT& a, double base_growth, Index exponent, const Truncation& cut,
-                    double noise) {
-  const QT shaken_a = noise > 0 && base_growth > 0 ? shaken(a, noise) : QT();
-  const QT& base = shaken_a.magnitude() > 0 ? shaken_a : a;
-  Squared p{base, base_growth};
-  const auto multiply_by = [&](const QT& factor, double growth) {
+template <class T>
+Squared<T> by_squaring(const BasicQT<T>& a, double base_growth, Index exponent,
+                       const Truncation& cut, double noise) {
+  const BasicQT<T> shaken_a = noise > 0 && base_growth > 0 ? shaken(a, noise) : BasicQT<T>();
+  const BasicQT<T>& base = shaken_a.magnitude() > 0 ? shaken_a : a;
+  Squared<T> p{base, base_growth};
+  const auto multiply_by = [&](const BasicQT<T>& factor, double growth) {
     const double operands = p.power.magnitude() * factor.magnitude();
-    QT next = product(p.power, factor, cut);
+    BasicQT<T> next = product(p.power, factor, cut);
     // Below the normal range the product underflows, which is no cancellation.
     const double loss = operands < 1e-290 ? 1 : operands / next.magnitude();
     p = {noise > 0 ? shaken(next, noise) : std::move(next), (p.growth + growth + 1) * loss};
@@ -106,12 +107,12 @@ Squared by_squaring(const QT& a, double base_growth, Index exponent, const Trunc
     if (done == 0) continue;
     if (p.power.magnitude() == 0 || vanishes(p.power, exponent / done)) return {{}, p.growth};
     // By now a correction that outgrows the symbol, and so ends the growth of the band, has shown.
-    const Laurent& symbol = p.power.symbol();
-    if (!band_foreseen && (done >= 64 || (done > 1 && reach(symbol) > 1 << 14))) {
+    const BasicLaurent<T>& symbol = p.power.symbol();
+    if (!band_foreseen && (done >= 64 || (done > 1 && symbol.reach() > 1 << 14))) {
       band_foreseen = true;
       const auto steps = static_cast<double>(exponent);
       if (symbol.wiener_norm() > 1e-3 * p.power.magnitude() &&
-          steps * static_cast<double>(reach(a.symbol())) > static_cast<double>(Limits{}.band)) {
+          steps * static_cast<double>(a.symbol().reach()) > static_cast<double>(Limits{}.band)) {
         const double far = expected_reach(a.symbol(), steps, a.rank() > 0 ? 36 : 700);
         if (std::isfinite(far)) require_band(0, static_cast<Index>(std::min(far, 1e18)), {});
       }
@@ -123,12 +124,13 @@ Squared by_squaring(const QT& a, double base_growth, Index exponent, const Trunc
 }
 
 // How far two computations of a power lie apart, relative to its norm.
-double sensitivity(const QT& base, double base_growth, Index steps, const QT& power,
+template <class T>
+double sensitivity(const BasicQT<T>& base, double base_growth, Index steps, const BasicQT<T>& power,
                    const Truncation& cut) {
   try {
-    const QT other = by_squaring(base, base_growth, steps, cut, checked_tol(cut)).power;
-    const Columns probe = probe_for(power);
-    Columns gap = times(power, probe);
+    const BasicQT<T> other = by_squaring(base, base_growth, steps, cut, checked_tol(cut)).power;
+    const BasicColumns<T> probe = probe_for(power);
+    BasicColumns<T> gap = times(power, probe);
     add_columns(gap, times(other, probe), -1);
     return column_length(gap) == 0 ? 0 : column_length(gap) / power.magnitude();
   } catch (const LimitError&) {
@@ -136,13 +138,14 @@ double sensitivity(const QT& base, double base_growth, Index steps, const QT& po
   }
 }
 
-Estimated estimated_power(const QT& a, Index exponent, const Truncation& cut) {
-  const QT inverted = exponent < 0 ? a.inverse(cut) : QT();
-  const QT& base = exponent < 0 ? inverted : a;
+template <class T>
+Estimated<T> estimated_power(const BasicQT<T>& a, Index exponent, const Truncation& cut) {
+  const BasicQT<T> inverted = exponent < 0 ? a.inverse(cut) : BasicQT<T>();
+  const BasicQT<T>& base = exponent < 0 ? inverted : a;
   const double base_growth = exponent < 0 ? 1 : 0;
   const Index steps = std::abs(exponent);
   const double order = deciding_order(a, exponent);
-  Squared found;
+  Squared<T> found;
   try {
     found = by_squaring(base, base_growth, steps, cut, 0);
   } catch (const LimitError&) {
@@ -165,13 +168,14 @@ void warn_of_loss(const char* result, double error, const char* cause) {
 
 }  // namespace
 
-QT QT::power(Index exponent, const Truncation& cut) const {
+template <class T>
+BasicQT<T> BasicQT<T>::power(Index exponent, const Truncation& cut) const {
   if (exponent == 0) return identity();
   if (exponent == 1) return *this;
   if (exponent == std::numeric_limits<Index>::min()) {
     throw LimitError("the exponent is past the limit of 2**63 - 1");
   }
-  Estimated found = estimated_power(*this, exponent, cut);
+  Estimated<T> found = estimated_power(*this, exponent, cut);
   // Any method multiplies the rounding errors by the exponent.
   const double usual = 100 * checked_tol(cut) * std::abs(static_cast<double>(exponent));
   if (!(found.error <= std::clamp(usual, kReportable, std::max(1e-6, 100 * cut.tol)))) {
@@ -181,16 +185,17 @@ QT QT::power(Index exponent, const Truncation& cut) const {
   return std::move(found.matrix);
 }
 
-QT multiply(const QT& a, const QT& b, const Truncation& cut) {
-  QT c = product(a, b, cut);
+template <class T>
+BasicQT<T> multiply(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut) {
+  BasicQT<T> c = product(a, b, cut);
   if (a.magnitude() * b.magnitude() <= kSuspiciousGrowth * c.magnitude()) return c;
 
   // A (B x) is truncated nowhere. Computing it for 3 x too shows its rounding errors.
-  const Columns probe = probe_for(b);
-  const Columns image = times(a, times(b, probe));
-  Columns rounding = times(a, times(b, finite_columns(3 * probe.decaying)));
+  const BasicColumns<T> probe = probe_for(b);
+  const BasicColumns<T> image = times(a, times(b, probe));
+  BasicColumns<T> rounding = times(a, times(b, finite_columns<T>(3 * probe.decaying)));
   add_columns(rounding, image, -3);
-  Columns gap = times(c, probe);
+  BasicColumns<T> gap = times(c, probe);
   add_columns(gap, image, -1);
   const double error = column_length(gap) / std::max(column_length(image), c.magnitude());
   if (column_length(gap) <= 100 * column_length(rounding) ||
@@ -203,5 +208,12 @@ QT multiply(const QT& a, const QT& b, const Truncation& cut) {
   }
   return c;
 }
+
+template BasicQT<double> BasicQT<double>::power(Index, const Truncation&) const;
+template BasicQT<Complex> BasicQT<Complex>::power(Index, const Truncation&) const;
+template BasicQT<double> multiply(const BasicQT<double>&, const BasicQT<double>&,
+                                  const Truncation&);
+template BasicQT<Complex> multiply(const BasicQT<Complex>&, const BasicQT<Complex>&,
+                                   const Truncation&);
 
 }  // namespace qtqbd

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "core/support.hpp"
+#include "kernels/noise.hpp"
 #include "qt/chop.hpp"
 #include "qt/misfit.hpp"
 #include "qtqbd/core/warnings.hpp"
@@ -17,25 +17,31 @@ constexpr int kMaxSteps = 8;
 // Factors with a larger relative residual show that Newton's method did not converge.
 constexpr double kFailedResidual = 1e-11;
 
-Laurent one() { return {0, Vector::Ones(1)}; }
-
-WienerHopf implied_factors(const Laurent& a, const Reciprocals& parts) {
-  if (a.low() == 0) return {a, one()};
-  if (a.high() == 0) return {a[0] * one(), {a.low(), a.coefficients() / a[0]}};
-  const Laurent lower = (a * parts.upper.window(0, -a.low())).window(a.low(), -1);
-  return {(a * parts.lower.window(-a.high(), 0)).window(0, a.high()), lower + one()};
+template <class T>
+BasicLaurent<T> one() {
+  return {0, VectorOf<T>::Ones(1)};
 }
 
-double relative_residual(const Laurent& a, const WienerHopf& factors) {
-  const Laurent r = a + -1.0 * (factors.upper * factors.lower);
+template <class T>
+BasicWienerHopf<T> implied_factors(const BasicLaurent<T>& a, const Reciprocals<T>& parts) {
+  if (a.low() == 0) return {a, one<T>()};
+  if (a.high() == 0) return {a[0] * one<T>(), {a.low(), a.coefficients() / a[0]}};
+  const BasicLaurent<T> lower = (a * parts.upper.window(0, -a.low())).window(a.low(), -1);
+  return {(a * parts.lower.window(-a.high(), 0)).window(0, a.high()), lower + one<T>()};
+}
+
+template <class T>
+double relative_residual(const BasicLaurent<T>& a, const BasicWienerHopf<T>& factors) {
+  const BasicLaurent<T> r = a + -1.0 * (factors.upper * factors.lower);
   return length(r.coefficients().data(), r.size()) / a.wiener_norm();
 }
 
 // Improves x = 1 / u, for a `u` with no negative power and no zero in the unit disc. Each step
 // divides the misfit by u on a grid with room for x to double its length. Returns the error left.
-double refine_reciprocal(Laurent u, Laurent& x, const Truncation& cut) {
+template <class T>
+double refine_reciprocal(BasicLaurent<T> u, BasicLaurent<T>& x, const Truncation& cut) {
   if (u.size() == 1) {
-    x = 1 / u[0] * one();
+    x = 1.0 / u[0] * one<T>();
     return 0;
   }
   const double scale = unit_scale(u.wiener_norm());
@@ -46,8 +52,8 @@ double refine_reciprocal(Laurent u, Laurent& x, const Truncation& cut) {
   double error = kInfinity;
   for (int step = 0; step < kMaxSteps; ++step) {
     const Index size = fft_size(std::max<Index>(64, 2 * x.high() + u.high() + 2));
-    RealFft fft(size);
-    ComplexVector values = fft.evaluate(strip(misfit(one(), u, x)));
+    Fft<T> fft(size);
+    ComplexVector values = fft.evaluate(strip(misfit(one<T>(), u, x)));
     InterruptScope::check();
     {
       const ComplexVector divisors = fft.evaluate(strip(u));
@@ -56,16 +62,16 @@ double refine_reciprocal(Laurent u, Laurent& x, const Truncation& cut) {
       }
     }
     InterruptScope::check();
-    Vector sum(size);
+    VectorOf<T> sum(size);
     fft.interpolate(values, {sum.data(), size});
     const double norm = x.wiener_norm();
-    const double rate = kEps * u.wiener_norm() * norm;
+    const double rate = rounding_noise(u.wiener_norm() * norm);
     const double change = sum.cwiseAbs().sum() / norm;
-    const double noise = rate * sum.norm() + kEps / 4 * x.coefficients().norm();
+    const double noise = rate * sum.norm() + rounding_noise(x.coefficients().norm() / 4);
     sum.segment(x.low(), x.size()) += x.coefficients();
-    const Index needed = chop(Strip{sum.data(), size}, tol * norm, noise).high() + 1;
+    const Index needed = chop_ends(BasicStrip<T>{sum.data(), size}, tol * norm, noise).high() + 1;
     const Index kept = std::min(needed, longest + 1);
-    x = Laurent(0, sum.head(kept));
+    x = BasicLaurent<T>(0, sum.head(kept));
     const double clipped = sum.segment(kept, needed - kept).cwiseAbs().sum() / norm;
     // What lies past the end of the grid has wrapped around, and is as small as the end is.
     const double wrapped = sum.tail(size / 16).cwiseAbs().sum() / norm;
@@ -83,18 +89,19 @@ double refine_reciprocal(Laurent u, Laurent& x, const Truncation& cut) {
 }  // namespace
 
 // With r = a - u l, the corrections satisfy δu / u + δl / l = r / a.
-WienerHopf refined_factors(const Laurent& a, const Reciprocals& parts) {
-  WienerHopf factors = implied_factors(a, parts);
+template <class T>
+BasicWienerHopf<T> refined_factors(const BasicLaurent<T>& a, const Reciprocals<T>& parts) {
+  BasicWienerHopf<T> factors = implied_factors(a, parts);
   if (a.low() == 0 || a.high() == 0) return factors;
   auto& [upper, lower] = factors;
-  const Laurent reciprocal = parts.whole.window(-a.size(), a.size());
+  const BasicLaurent<T> reciprocal = parts.whole.window(-a.size(), a.size());
   // The error falls where a is small, but the coefficients need not show that at every step.
   double least = kInfinity;
   int stalled = 0;
   for (int step = 0; step < 3 * kMaxSteps && stalled < 3; ++step) {
-    const Laurent ratio = misfit(a, upper, lower) * reciprocal;
-    const Laurent to_upper = (upper * ratio.window(0, a.high())).window(0, a.high());
-    const Laurent to_lower = (lower * ratio.window(a.low(), -1)).window(a.low(), -1);
+    const BasicLaurent<T> ratio = misfit(a, upper, lower) * reciprocal;
+    const BasicLaurent<T> to_upper = (upper * ratio.window(0, a.high())).window(0, a.high());
+    const BasicLaurent<T> to_lower = (lower * ratio.window(a.low(), -1)).window(a.low(), -1);
     const double change =
         to_upper.wiener_norm() / upper.wiener_norm() + to_lower.wiener_norm() / lower.wiener_norm();
     if (!(change < 1)) break;
@@ -107,8 +114,9 @@ WienerHopf refined_factors(const Laurent& a, const Reciprocals& parts) {
   return factors;
 }
 
-double refine_reciprocals(const Laurent& a, Reciprocals& parts, const Truncation& cut) {
-  const WienerHopf factors = refined_factors(a, parts);
+template <class T>
+double refine_reciprocals(const BasicLaurent<T>& a, Reciprocals<T>& parts, const Truncation& cut) {
+  const BasicWienerHopf<T> factors = refined_factors(a, parts);
   if (!(relative_residual(a, factors) <= kFailedResidual)) return kInfinity;
   parts.whole = {};
   parts.lower = parts.lower.reflected();
@@ -119,15 +127,16 @@ double refine_reciprocals(const Laurent& a, Reciprocals& parts, const Truncation
   return error;
 }
 
-WienerHopf wiener_hopf(const Laurent& a, const Limits& limits, double tol) {
+template <class T>
+BasicWienerHopf<T> wiener_hopf(const BasicLaurent<T>& a, const Limits& limits, double tol) {
   const Truncation cut{tol, limits};
   const double allowed = kWellConditioned * checked_tol(cut);
-  const Reciprocals parts = reciprocals(QT(a).symbol(), cut);
+  const Reciprocals<T> parts = reciprocals(BasicQT<T>(a).symbol(), cut);
   if (condition(a, parts) <= kWellConditioned) {
-    WienerHopf factors = implied_factors(a, parts);
+    BasicWienerHopf<T> factors = implied_factors(a, parts);
     if (relative_residual(a, factors) <= allowed / 16) return factors;
   }
-  WienerHopf factors = refined_factors(a, parts);
+  BasicWienerHopf<T> factors = refined_factors(a, parts);
   const double left = relative_residual(a, factors);
   if (!(left <= std::max(allowed, kFailedResidual))) {
     WarningScope::warn(Warning::kAccuracy, text("the product of the factors is off the symbol by ",
@@ -136,8 +145,16 @@ WienerHopf wiener_hopf(const Laurent& a, const Limits& limits, double tol) {
   return factors;
 }
 
-WienerHopf wiener_hopf(const Laurent& a, const Limits& limits) {
+template <class T>
+BasicWienerHopf<T> wiener_hopf(const BasicLaurent<T>& a, const Limits& limits) {
   return wiener_hopf(a, limits, Truncation{}.tol);
 }
+
+QTQBD_FOR_SCALARS(refined_factors);
+QTQBD_FOR_SCALARS(refine_reciprocals);
+template BasicWienerHopf<double> wiener_hopf(const BasicLaurent<double>&, const Limits&, double);
+template BasicWienerHopf<Complex> wiener_hopf(const BasicLaurent<Complex>&, const Limits&, double);
+template BasicWienerHopf<double> wiener_hopf(const BasicLaurent<double>&, const Limits&);
+template BasicWienerHopf<Complex> wiener_hopf(const BasicLaurent<Complex>&, const Limits&);
 
 }  // namespace qtqbd

@@ -10,16 +10,19 @@ namespace qtqbd {
 constexpr double kWellConditioned = 256;
 
 /// The condition number of `a`, in the Wiener norm.
-inline double condition(const Laurent& a, const Reciprocals& parts) {
+template <class T = double>
+inline double condition(const BasicLaurent<T>& a, const Reciprocals<T>& parts) {
   return a.wiener_norm() * parts.whole.wiener_norm();
 }
 
 /// Newton's method on a = upper * lower, from the factors that `parts` imply.
-WienerHopf refined_factors(const Laurent& a, const Reciprocals& parts);
+template <class T = double>
+BasicWienerHopf<T> refined_factors(const BasicLaurent<T>& a, const Reciprocals<T>& parts);
 
 /// Replaces `parts` by the reciprocals of the refined factors, and their product. Returns the
 /// relative error that is left in them, or infinity, with `parts` unchanged, if the refinement
 /// fails.
-double refine_reciprocals(const Laurent& a, Reciprocals& parts, const Truncation& cut);
+template <class T = double>
+double refine_reciprocals(const BasicLaurent<T>& a, Reciprocals<T>& parts, const Truncation& cut);
 
 }  // namespace qtqbd

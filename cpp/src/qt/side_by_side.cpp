@@ -8,37 +8,41 @@
 
 namespace qtqbd {
 
-SideBySide::SideBySide(const std::vector<Term>& terms, Term::Side Term::* side)
+template <class T>
+SideBySide<T>::SideBySide(const std::vector<Term<T>>& terms, Part side)
     : terms_(terms), side_(side) {
-  for (const Term& term : terms) {
+  for (const Term<T>& term : terms) {
     rows_ = std::max(rows_, (term.*side).rows());
     cols_ += (term.*side).cols();
   }
 }
 
+template <class T>
 template <class Use>
-void SideBySide::visit(Index first, Index size, const Use& use) const {
+void SideBySide<T>::visit(Index first, Index size, const Use& use) const {
   if (first > 0) InterruptScope::check();
   Index column = 0;
-  for (const Term& term : terms_) {
-    const Term::Side& part = term.*side_;
+  for (const Term<T>& term : terms_) {
+    const auto& part = term.*side_;
     const Index rows = std::min(size, part.rows() - first);
-    const double factor = side_ == &Term::v ? term.factor : 1;
-    if (rows > 0) use(factor, View(part.middleRows(first, rows)), column);
+    const double factor = side_ == &Term<T>::v ? term.factor : 1;
+    if (rows > 0) use(factor, ViewOf<T>(part.middleRows(first, rows)), column);
     column += part.cols();
   }
 }
 
-void SideBySide::multiply_slice(const Matrix& x, Index first, MatrixRef slice) const {
-  for (Index j = 0; j < slice.cols(); ++j) std::fill_n(slice.col(j).data(), slice.rows(), 0.0);
-  visit(first, slice.rows(), [&](double factor, const View& part, Index column) {
+template <class T>
+void SideBySide<T>::multiply_slice(const MatrixOf<T>& x, Index first, RefOf<T> slice) const {
+  for (Index j = 0; j < slice.cols(); ++j) std::fill_n(slice.col(j).data(), slice.rows(), T(0));
+  visit(first, slice.rows(), [&](double factor, const ViewOf<T>& part, Index column) {
     gemm(factor, part, x.middleRows(column, part.cols), 1, slice.topRows(part.rows));
   });
 }
 
-Matrix SideBySide::chopped_product(const Matrix& x, double cutoff) const {
+template <class T>
+MatrixOf<T> SideBySide<T>::chopped_product(const MatrixOf<T>& x, double cutoff) const {
   const Index slice = slice_rows(x.cols());
-  Matrix last;
+  MatrixOf<T> last;
   Index first = rows_;
   Index kept = 0;
   while (kept == 0 && first > 0) {
@@ -48,10 +52,10 @@ Matrix SideBySide::chopped_product(const Matrix& x, double cutoff) const {
     last.resize(std::min(slice, first), x.cols());
     first -= last.rows();
     multiply_slice(x, first, last);
-    kept = significant_rows(last, cutoff);
+    kept = significant_rows<T>(last, cutoff);
   }
   if (first == 0 && kept == last.rows()) return last;
-  Matrix y(first + kept, x.cols());
+  MatrixOf<T> y(first + kept, x.cols());
   y.bottomRows(kept) = last.topRows(kept);
   for (Index top = 0; top < first; top += slice) {
     multiply_slice(x, top, y.middleRows(top, std::min(slice, first - top)));
@@ -59,14 +63,18 @@ Matrix SideBySide::chopped_product(const Matrix& x, double cutoff) const {
   return y;
 }
 
-void SideBySide::add_inner(Index first, const Eigen::Ref<const Matrix>& slice, Matrix& sum) const {
-  visit(first, slice.rows(), [&](double factor, const View& part, Index column) {
-    gemm(factor, transposed(part), slice.topRows(part.rows), 1, sum.middleRows(column, part.cols));
+template <class T>
+void SideBySide<T>::add_inner(Index first, const Eigen::Ref<const MatrixOf<T>>& slice,
+                              MatrixOf<T>& sum) const {
+  visit(first, slice.rows(), [&](double factor, const ViewOf<T>& part, Index column) {
+    gemm(factor, transposed(part), conjugated(slice.topRows(part.rows)), 1,
+         sum.middleRows(column, part.cols));
   });
 }
 
-Matrix SideBySide::inner(const Matrix& x) const {
-  Matrix sum = Matrix::Zero(cols_, x.cols());
+template <class T>
+MatrixOf<T> SideBySide<T>::inner(const MatrixOf<T>& x) const {
+  MatrixOf<T> sum = MatrixOf<T>::Zero(cols_, x.cols());
   const Index slice = slice_rows(x.cols());
   for (Index first = 0; first < x.rows(); first += slice) {
     add_inner(first, x.middleRows(first, std::min(slice, x.rows() - first)), sum);
@@ -74,15 +82,19 @@ Matrix SideBySide::inner(const Matrix& x) const {
   return sum;
 }
 
-Matrix SideBySide::sketch(Index width) const {
-  Matrix sum = Matrix::Zero(cols_, width);
-  Matrix omega(std::min(rows_, slice_rows(width)), width);
+template <class T>
+MatrixOf<T> SideBySide<T>::sketch(Index width) const {
+  MatrixOf<T> sum = MatrixOf<T>::Zero(cols_, width);
+  MatrixOf<T> omega(std::min(rows_, slice_rows(width)), width);
   for (Index first = 0; first < rows_; first += omega.rows()) {
     auto slice = omega.topRows(std::min(omega.rows(), rows_ - first));
-    fill_random(slice, 0, first);
+    fill_random<T>(slice, 0, first);
     add_inner(first, slice, sum);
   }
   return sum;
 }
+
+template class SideBySide<double>;
+template class SideBySide<Complex>;
 
 }  // namespace qtqbd

@@ -23,8 +23,9 @@ constexpr double kUseless = 1e-2;
 constexpr int kMostRefinements = 8;
 
 // The terms of an inverse, and the cut that suits its condition.
+template <class T>
 struct Inverse {
-  Sum terms;
+  Sum<T> terms;
   Truncation cut;
 };
 
@@ -34,8 +35,9 @@ Truncation tightened(Truncation cut, double condition) {
   return cut;
 }
 
-Inverse invert_to(const QT& a, const Truncation& cut) {
-  Reciprocals parts = reciprocals(a.symbol(), cut);
+template <class T>
+Inverse<T> invert_to(const BasicQT<T>& a, const Truncation& cut) {
+  Reciprocals<T> parts = reciprocals(a.symbol(), cut);
   const double of_symbol = condition(a.symbol(), parts);
   Truncation hankel_cut = above_noise(cut, a.symbol(), parts.whole);
   const Truncation tight = tightened(cut, of_symbol);
@@ -48,9 +50,10 @@ Inverse invert_to(const QT& a, const Truncation& cut) {
 
 // A loose cut of the Toeplitz part is magnified by a nearly singular correction, so it is tightened
 // once that shows, as far as the limits allow.
-Inverse invert(const QT& a, Truncation cut) {
+template <class T>
+Inverse<T> invert(const BasicQT<T>& a, Truncation cut) {
   cut.tol = checked_tol(cut);
-  Inverse inverse = invert_to(a, cut);
+  Inverse<T> inverse = invert_to(a, cut);
   const Truncation tight = tightened(cut, a.magnitude() * inverse.terms.magnitude());
   if (tight.tol > inverse.cut.tol / 16) return inverse;
   try {
@@ -60,7 +63,8 @@ Inverse invert(const QT& a, Truncation cut) {
   }
 }
 
-QT compressed_inverse(const Inverse& inverse, const Truncation& cut) {
+template <class T>
+BasicQT<T> compressed_inverse(const Inverse<T>& inverse, const Truncation& cut) {
   try {
     return inverse.terms.minimal(inverse.cut);
   } catch (const LimitError&) {
@@ -79,17 +83,19 @@ void judge(double error, double condition, double tol) {
 }
 
 // Refines the solution y of A Y = B, with x for the inverse of A.
-QT refined(const QT& a, const QT& x, const QT& b, QT y, Truncation cut, double tol) {
+template <class T>
+BasicQT<T> refined(const BasicQT<T>& a, const BasicQT<T>& x, const BasicQT<T>& b, BasicQT<T> y,
+                   Truncation cut, double tol) {
   // A residual of much higher rank than the matrices is rounding noise, and corrects nothing.
   cut.limits.rank = std::min(cut.limits.rank, 2 * (a.rank() + b.rank() + y.rank()) + 64);
-  const Columns probe = probe_for(y.rank() > 0 || b.rank() == 0 ? y : b);
-  const Columns right = times(b, probe);
-  const auto residual_of = [&](const QT& candidate) {
-    Columns r = times(a, times(candidate, probe));
+  const BasicColumns<T> probe = probe_for(y.rank() > 0 || b.rank() == 0 ? y : b);
+  const BasicColumns<T> right = times(b, probe);
+  const auto residual_of = [&](const BasicQT<T>& candidate) {
+    BasicColumns<T> r = times(a, times(candidate, probe));
     add_columns(r, right, -1);
     return r;
   };
-  Columns residual = residual_of(y);
+  BasicColumns<T> residual = residual_of(y);
   for (int step = 0; step < kMostRefinements; ++step) {
     const double size = column_length(residual);
     if (size <= kSlack * cut.tol * a.magnitude() * y.magnitude()) {
@@ -97,11 +103,11 @@ QT refined(const QT& a, const QT& x, const QT& b, QT y, Truncation cut, double t
       break;
     }
     try {
-      LeftFactor from_a(a, cut, LeftFactor::Uses::kOne);
-      const QT rest = Sum().add(b).add_product(from_a, y, -1).compressed(cut);
-      LeftFactor from_x(x, cut, LeftFactor::Uses::kOne);
-      QT next = Sum().add(y).add_product(from_x, rest).minimal(cut);
-      Columns next_residual = residual_of(next);
+      LeftFactor<T> from_a(a, cut, LeftFactor<T>::Uses::kOne);
+      const BasicQT<T> rest = Sum<T>().add(b).add_product(from_a, y, -1).compressed(cut);
+      LeftFactor<T> from_x(x, cut, LeftFactor<T>::Uses::kOne);
+      BasicQT<T> next = Sum<T>().add(y).add_product(from_x, rest).minimal(cut);
+      BasicColumns<T> next_residual = residual_of(next);
       if (!(column_length(next_residual) < size / 2)) break;
       y = std::move(next);
       residual = std::move(next_residual);
@@ -119,17 +125,19 @@ QT refined(const QT& a, const QT& x, const QT& b, QT y, Truncation cut, double t
 }
 
 // Refines the solution y of A y = b, for one column. Returns its relative error.
-double refine(const QT& a, const QT& x, const Columns& b, Columns& y, double tol) {
+template <class T>
+double refine(const BasicQT<T>& a, const BasicQT<T>& x, const BasicColumns<T>& b,
+              BasicColumns<T>& y, double tol) {
   const Index rows = y.decaying.rows();
   double error = kInfinity;
   for (int step = 0; step < kMostRefinements; ++step) {
-    Columns residual = misfit(b, a, y);
+    BasicColumns<T> residual = misfit(b, a, y);
     if (!a.has_limit()) residual.constant.setZero();
-    const Columns update = times(x, residual);
+    const BasicColumns<T> update = times(x, residual);
     const double change = column_length(update) / column_length(y);
     if (!(change < error / 2)) return change;
     add_columns(y, update);
-    const Index needed = significant_rows(y.decaying, tol / 4 * column_length(y));
+    const Index needed = significant_rows<T>(y.decaying, tol / 4 * column_length(y));
     y.decaying.conservativeResize(std::max(rows, needed), 1);
     // The error shrinks by about the same factor at each step.
     const double left = change * (step == 0 ? 1 : change / error);
@@ -141,28 +149,31 @@ double refine(const QT& a, const QT& x, const Columns& b, Columns& y, double tol
 
 }  // namespace
 
-QT QT::inverse(const Truncation& cut) const {
-  const Inverse inverse = invert(*this, cut);
-  const QT x = compressed_inverse(inverse, cut);
+template <class T>
+BasicQT<T> BasicQT<T>::inverse(const Truncation& cut) const {
+  const Inverse<T> inverse = invert(*this, cut);
+  const BasicQT<T> x = compressed_inverse(inverse, cut);
   return refined(*this, x, identity(), x, inverse.cut, checked_tol(cut));
 }
 
-QT solve(const QT& a, const QT& b, const Truncation& cut) {
-  const Inverse inverse = invert(a, cut);
-  const QT x = compressed_inverse(inverse, cut);
+template <class T>
+BasicQT<T> solve(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut) {
+  const Inverse<T> inverse = invert(a, cut);
+  const BasicQT<T> x = compressed_inverse(inverse, cut);
   return refined(a, x, b, product(x, b, inverse.cut), inverse.cut, checked_tol(cut));
 }
 
-Columns QT::solve(const Matrix& b, const Truncation& cut) const {
+template <class T>
+BasicColumns<T> BasicQT<T>::solve(const MatrixOf<T>& b, const Truncation& cut) const {
   const double tol = checked_tol(cut);
-  const QT x = invert(*this, cut).terms.exact();
+  const BasicQT<T> x = invert(*this, cut).terms.exact();
   const double condition = magnitude() * x.magnitude();
-  Columns y = x.apply(b);
+  BasicColumns<T> y = x.apply(b);
   if (b.size() == 0) return y;
-  Columns residual;
+  BasicColumns<T> residual;
   if (condition <= kWellConditioned) {
     residual = times(*this, y);
-    add_padded(residual.decaying, b, -1);
+    add_padded<T>(residual.decaying, b, -1);
   }
   double worst = 0;
   for (Index j = 0; j < b.cols(); ++j) {
@@ -174,12 +185,12 @@ Columns QT::solve(const Matrix& b, const Truncation& cut) const {
     }
     // At unit size the extra digits of the residual cannot underflow.
     const double scale = unit_scale(std::sqrt(size) * std::sqrt(size * magnitude()));
-    Columns column{scale * y.decaying.col(j), scale * y.constant.segment(j, 1)};
-    worst = std::max(worst, refine(*this, x, finite_columns(scale * b.col(j)), column, tol));
+    BasicColumns<T> column{scale * y.decaying.col(j), scale * y.constant.segment(j, 1)};
+    worst = std::max(worst, refine(*this, x, finite_columns<T>(scale * b.col(j)), column, tol));
     const Index rows = column.decaying.rows();
     if (rows > y.decaying.rows()) {
       require_storage(rows, b.cols());
-      y.decaying = resized(y.decaying, rows, b.cols());
+      y.decaying = resized<T>(y.decaying, rows, b.cols());
     }
     y.decaying.col(j).head(rows) = column.decaying / scale;
     y.constant[j] = column.constant[0] / scale;
@@ -187,5 +198,15 @@ Columns QT::solve(const Matrix& b, const Truncation& cut) const {
   judge(worst, condition, tol);
   return y;
 }
+
+template BasicQT<double> BasicQT<double>::inverse(const Truncation&) const;
+template BasicQT<Complex> BasicQT<Complex>::inverse(const Truncation&) const;
+template BasicColumns<double> BasicQT<double>::solve(const MatrixOf<double>&,
+                                                     const Truncation&) const;
+template BasicColumns<Complex> BasicQT<Complex>::solve(const MatrixOf<Complex>&,
+                                                       const Truncation&) const;
+template BasicQT<double> solve(const BasicQT<double>&, const BasicQT<double>&, const Truncation&);
+template BasicQT<Complex> solve(const BasicQT<Complex>&, const BasicQT<Complex>&,
+                                const Truncation&);
 
 }  // namespace qtqbd

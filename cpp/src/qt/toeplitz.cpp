@@ -16,17 +16,19 @@ constexpr Index kFftCost = 32;
 constexpr Index kWorkPerCheck = Index{1} << 14;
 
 // y[i] += c[d] x[i - d], one diagonal at a time.
-QTQBD_VECTORIZED void add_by_diagonals(const Laurent& c, const double* x, Index cols, double* y,
+template <class T>
+QTQBD_VECTORIZED void add_by_diagonals(const BasicLaurent<T>& c, const T* x, Index cols, T* y,
                                        Index rows) {
   for (Index d = c.high(); d >= c.low(); --d) {
-    if (c[d] == 0) continue;
+    if (c[d] == T(0)) continue;
     const Index first = std::max<Index>(0, d);
     axpy_loop(c[d], x + first - d, y + first, std::min(rows, cols + d) - first);
   }
 }
 
 // The same, one column at a time.
-QTQBD_VECTORIZED void add_by_columns(const Laurent& c, const double* x, Index cols, double* y,
+template <class T>
+QTQBD_VECTORIZED void add_by_columns(const BasicLaurent<T>& c, const T* x, Index cols, T* y,
                                      Index rows) {
   for (Index j = 0; j < cols; ++j) {
     const Index first = std::max<Index>(0, j + c.low());
@@ -36,30 +38,34 @@ QTQBD_VECTORIZED void add_by_columns(const Laurent& c, const double* x, Index co
   }
 }
 
-bool more_nonzeros_than(const Strip& a, Index limit) {
+template <class T>
+bool more_nonzeros_than(const BasicStrip<T>& a, Index limit) {
   if (a.size <= limit) return false;
-  for (const double entry : a.stored()) {
-    if (entry != 0 && --limit < 0) return true;
+  for (const T entry : a.stored()) {
+    if (entry != T(0) && --limit < 0) return true;
   }
   return false;
 }
 
-Matrix product(Toeplitz t, Index rows, const View& x, bool upside_down) {
+template <class T>
+MatrixOf<T> block_times(Toeplitz<T> t, Index rows, const ViewOf<T>& x, bool upside_down) {
   require_storage(rows, x.cols);
-  Matrix y(rows, x.cols);
+  MatrixOf<T> y(rows, x.cols);
   t.multiply(x, y, upside_down);
   return y;
 }
 
 }  // namespace
 
-Laurent laurent(const Strip& a, double factor) {
+template <class T>
+BasicLaurent<T> laurent(const BasicStrip<T>& a, double factor) {
   if (a.step > 0) return {a.low, factor * a.stored()};
   return {a.low, factor * a.stored().reverse()};
 }
 
-Toeplitz::Toeplitz(const Strip& a, Index rows, Index cols) : rows_(rows), cols_(cols) {
-  const Strip column = a.window(1 - rows, cols - 1).reflected();
+template <class T>
+Toeplitz<T>::Toeplitz(const BasicStrip<T>& a, Index rows, Index cols) : rows_(rows), cols_(cols) {
+  const BasicStrip<T> column = a.window(1 - rows, cols - 1).reflected();
   // A convolution of this size holds the block without wrapping around.
   const Index size = fft_size(std::max({cols + column.high(), rows - column.low, rows, cols}));
   if (more_nonzeros_than(column, kFftCost * size / std::min(rows, cols))) {
@@ -69,7 +75,8 @@ Toeplitz::Toeplitz(const Strip& a, Index rows, Index cols) : rows_(rows), cols_(
   }
 }
 
-void Toeplitz::multiply(const View& x, MatrixRef y, bool upside_down) {
+template <class T>
+void Toeplitz<T>::multiply(const ViewOf<T>& x, RefOf<T> y, bool upside_down) {
   Index work = 0;
   for (Index j = 0; j < x.cols; ++j) {
     work += rows_ + cols_;
@@ -77,43 +84,54 @@ void Toeplitz::multiply(const View& x, MatrixRef y, bool upside_down) {
       InterruptScope::check();
       work = 0;
     }
-    const Strip given{x.data + j * x.stride, cols_};
-    double* image = y.col(j).data();
+    const BasicStrip<T> given{x.data + j * x.stride, cols_};
+    T* image = y.col(j).data();
     if (fft_) {
-      const Strip column = upside_down ? given.reflected().shifted(cols_ - 1) : given;
+      const BasicStrip<T> column = upside_down ? given.reflected().shifted(cols_ - 1) : given;
       fft_->convolve(column, 1, spectrum_, {image, rows_});
       // An overflow on the way reaches every entry, and cannot happen at unit size.
-      if (std::isfinite(image[0])) continue;
+      if (is_finite(image[0])) continue;
       const double scale = unit_scale(given.stored().cwiseAbs().maxCoeff());
       fft_->convolve(column, scale, spectrum_, {image, rows_, 0, 1 / scale});
     } else if (upside_down) {
-      multiply_directly(Vector(given.stored().reverse()).data(), image);
+      multiply_directly(VectorOf<T>(given.stored().reverse()).data(), image);
     } else {
       multiply_directly(given.data, image);
     }
   }
 }
 
-void Toeplitz::multiply_directly(const double* x, double* y) const {
-  std::fill_n(y, rows_, 0.0);
+template <class T>
+void Toeplitz<T>::multiply_directly(const T* x, T* y) const {
+  std::fill_n(y, rows_, T(0));
   const bool by_columns = cols_ < column_.size() && cols_ <= 4 * kFftCost;
-  (by_columns ? add_by_columns : add_by_diagonals)(column_, x, cols_, y, rows_);
+  (by_columns ? add_by_columns<T> : add_by_diagonals<T>)(column_, x, cols_, y, rows_);
 }
 
-Matrix toeplitz_times(const Strip& a, const Matrix& x) {
+template <class T>
+MatrixOf<T> toeplitz_times(const BasicStrip<T>& a, const MatrixOf<T>& x) {
   const Index rows = x.rows() - a.low;
   if (a.size == 0 || x.size() == 0 || rows <= 0) return {Index{0}, x.cols()};
-  return product({a, rows, x.rows()}, rows, x, false);
+  return block_times<T>({a, rows, x.rows()}, rows, x, false);
 }
 
-Toeplitz reversed_hankel(const Strip& a, Index cols) {
+template <class T>
+Toeplitz<T> reversed_hankel(const BasicStrip<T>& a, Index cols) {
   return {a.window(1, a.high()).reflected().shifted(cols), a.high(), cols};
 }
 
-Matrix hankel_times(const Strip& a, const Matrix& x) {
+template <class T>
+MatrixOf<T> hankel_times(const BasicStrip<T>& a, const MatrixOf<T>& x) {
   if (a.high() < 1 || x.size() == 0) return {Index{0}, x.cols()};
   const Index cols = std::min(a.high(), x.rows());
-  return product(reversed_hankel(a, cols), a.high(), x.topRows(cols), true);
+  return block_times(reversed_hankel(a, cols), a.high(), x.topRows(cols), true);
 }
+
+template class Toeplitz<double>;
+template class Toeplitz<Complex>;
+QTQBD_FOR_SCALARS(laurent);
+QTQBD_FOR_SCALARS(toeplitz_times);
+QTQBD_FOR_SCALARS(reversed_hankel);
+QTQBD_FOR_SCALARS(hankel_times);
 
 }  // namespace qtqbd

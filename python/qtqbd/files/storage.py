@@ -19,6 +19,7 @@ import numpy as np
 from ..distribution import Distribution, Marginal
 from ..duration import Duration
 from ..errors import InvalidModelError
+from ..finite import FiniteQT
 from ..joint import ProcessDistribution
 from ..models import (
     QueueDistribution,
@@ -38,6 +39,7 @@ VERSION = 1
 
 _WITH_STATE = (
     QT,
+    FiniteQT,
     Marginal,
     Duration,
     Distribution,
@@ -64,7 +66,7 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
         return value
     if isinstance(value, list | tuple):
         return [_encode(item, arrays) for item in value]
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         arrays[member := f"array{len(arrays)}"] = value
         return {"array": member}
     if isinstance(value, dict) and all(isinstance(name, str) for name in value):

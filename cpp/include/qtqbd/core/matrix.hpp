@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <complex>
 
 // Eigen picks its allocator from the SIMD flags unless the alignment is fixed. A matrix allocated
 // under one setting and freed under another corrupts the heap, so both sides use the widest.
@@ -23,5 +24,19 @@ namespace qtqbd {
 using Index = Eigen::Index;
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
+
+using Complex = std::complex<double>;
+using ComplexMatrix = Eigen::MatrixXcd;
+using ComplexVector = Eigen::VectorXcd;
+
+/// X itself, in a place where it does not decide a template's argument, and so takes conversions.
+template <class X>
+using Given = typename std::enable_if<true, X>::type;
+
+/// For code that serves both scalars, double and Complex.
+template <class T>
+using MatrixOf = Given<Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>>;
+template <class T>
+using VectorOf = Given<Eigen::Matrix<T, Eigen::Dynamic, 1>>;
 
 }  // namespace qtqbd

@@ -11,7 +11,7 @@
 
 #include <optional>
 
-#include "qtqbd/qt/qt.hpp"
+#include "qtqbd/finite/finite_qt.hpp"
 
 namespace qtqbd {
 
@@ -40,10 +40,23 @@ struct QuadraticSolution {
 QuadraticSolution<Matrix> solve_quadratic(const Matrix& down, const Matrix& local, const Matrix& up,
                                           const Options& options = {});
 
-/// By cyclic reduction. Throws NotQuasiToeplitzError unless the level drifts down far from phase 0
-/// or `extended` is set.
+/// Methods: "cr" and "newton". Throws NotQuasiToeplitzError unless the level drifts down far from
+/// phase 0 or `extended` is set.
 QuadraticSolution<QT> solve_quadratic(const QT& down, const QT& local, const QT& up,
                                       const Options& options = {});
+
+/// The same for finite blocks, which need no `extended`. Those of an order up to 4096 are solved as
+/// dense ones if they are short or have no such structure, and so take every method.
+QuadraticSolution<FiniteQT> solve_quadratic(const FiniteQT& down, const FiniteQT& local,
+                                            const FiniteQT& up, const Options& options = {});
+
+/// Complex blocks need `general`.
+QuadraticSolution<ComplexQT> solve_quadratic(const ComplexQT& down, const ComplexQT& local,
+                                             const ComplexQT& up, const Options& options);
+QuadraticSolution<ComplexFiniteQT> solve_quadratic(const ComplexFiniteQT& down,
+                                                   const ComplexFiniteQT& local,
+                                                   const ComplexFiniteQT& up,
+                                                   const Options& options);
 
 /// The spectral radius; for R, the caudal decay rate of the level.
 double spectral_radius(const Matrix& a);

@@ -1,7 +1,7 @@
 // How well a candidate, from any source, satisfies the equations of a quasi-birth-death process.
 #pragma once
 
-#include "qtqbd/qt/qt.hpp"
+#include "qtqbd/finite/finite_qt.hpp"
 
 namespace qtqbd {
 
@@ -14,11 +14,15 @@ double residual_g(const Matrix& down, const Matrix& local, const Matrix& up, con
                   Norm norm = Norm::kInf);
 double residual_g(const QT& down, const QT& local, const QT& up, const QT& g,
                   Norm norm = Norm::kInf);
+double residual_g(const FiniteQT& down, const FiniteQT& local, const FiniteQT& up,
+                  const FiniteQT& g, Norm norm = Norm::kInf);
 
 /// The norm of up + R local + R² down.
 double residual_r(const Matrix& down, const Matrix& local, const Matrix& up, const Matrix& r,
                   Norm norm = Norm::kInf);
 double residual_r(const QT& down, const QT& local, const QT& up, const QT& r,
                   Norm norm = Norm::kInf);
+double residual_r(const FiniteQT& down, const FiniteQT& local, const FiniteQT& up,
+                  const FiniteQT& r, Norm norm = Norm::kInf);
 
 }  // namespace qtqbd

@@ -4,7 +4,8 @@
 //   double corner = (a * a.inverse())(0, 0);  // 1
 //
 // U, V and v have finitely many rows and are zero beyond them. The limit part 1 vᵀ, the same row v
-// added to every row, is usually absent.
+// added to every row, is usually absent. QT has real entries and ComplexQT complex ones. Vᵀ is
+// the plain transpose in both.
 #pragma once
 
 #include "qtqbd/qt/laurent.hpp"
@@ -21,55 +22,67 @@ struct Truncation {
 
 /// Columns that are constant from some row on: entry (i, j) is decaying(i, j) + constant[j], with
 /// zeros below the last row of `decaying`.
-struct Columns {
-  Matrix decaying;
-  Vector constant;
+template <class T>
+struct BasicColumns {
+  MatrixOf<T> decaying;
+  VectorOf<T> constant;
 };
+using Columns = BasicColumns<double>;
 
-class QT {
+template <class T = double>
+class Sum;
+
+/// For T = double or Complex.
+template <class T>
+class BasicQT {
  public:
   /// The zero matrix.
-  QT() = default;
-  explicit QT(Laurent symbol);
+  BasicQT() = default;
+  explicit BasicQT(BasicLaurent<T> symbol);
   /// T(symbol) + correction.
-  QT(Laurent symbol, const Matrix& correction, Vector limit = {}, const Truncation& cut = {});
+  BasicQT(BasicLaurent<T> symbol, const MatrixOf<T>& correction, VectorOf<T> limit = {},
+          const Truncation& cut = {});
   /// T(symbol) + u vᵀ. The factors are kept as given unless fewer columns will do.
-  static QT from_factors(Laurent symbol, Matrix u, Matrix v, Vector limit = {},
-                         const Truncation& cut = {});
+  static BasicQT from_factors(BasicLaurent<T> symbol, MatrixOf<T> u, MatrixOf<T> v,
+                              VectorOf<T> limit = {}, const Truncation& cut = {});
   /// The same without compression: the parts come back bit for bit.
-  static QT from_parts(Laurent symbol, Matrix u, Matrix v, Vector limit = {});
-  static QT identity();
+  static BasicQT from_parts(BasicLaurent<T> symbol, MatrixOf<T> u, MatrixOf<T> v,
+                            VectorOf<T> limit = {});
+  static BasicQT identity();
 
-  const Laurent& symbol() const { return symbol_; }
-  const Matrix& u() const { return u_; }
-  const Matrix& v() const { return v_; }
-  const Vector& limit() const { return limit_; }
+  const BasicLaurent<T>& symbol() const { return symbol_; }
+  const MatrixOf<T>& u() const { return u_; }
+  const MatrixOf<T>& v() const { return v_; }
+  const VectorOf<T>& limit() const { return limit_; }
   Index rank() const { return u_.cols(); }
   bool has_limit() const { return limit_.size() > 0; }
   /// A cheap measure of size, which sets the scale of rounding errors. Not one of the norms below.
   double magnitude() const { return magnitude_; }
 
-  double operator()(Index i, Index j) const;
+  T operator()(Index i, Index j) const;
   /// The entries in the given rows and columns.
-  Matrix section(const std::vector<Index>& rows, const std::vector<Index>& cols) const;
+  MatrixOf<T> section(const std::vector<Index>& rows, const std::vector<Index>& cols) const;
   /// The leading rows x cols block.
-  Matrix section(Index rows, Index cols) const;
+  MatrixOf<T> section(Index rows, Index cols) const;
 
   /// A x, for columns x that are zero below their last row.
-  Columns apply(const Matrix& x) const;
+  BasicColumns<T> apply(const MatrixOf<T>& x) const;
   /// Aᵀ x: the products of the row vectors xᵀ with A, as columns.
-  Matrix apply_transposed(const Matrix& x) const;
+  MatrixOf<T> apply_transposed(const MatrixOf<T>& x) const;
   /// A 1.
-  Columns row_sums() const;
+  BasicColumns<T> row_sums() const;
 
-  QT transpose() const;
+  BasicQT transpose() const;
+  BasicQT conjugate() const;
+  /// The conjugate transpose.
+  BasicQT adjoint() const { return transpose().conjugate(); }
   /// Throws SingularError, naming the symbol or the correction as the cause.
-  QT inverse(const Truncation& cut = {}) const;
+  BasicQT inverse(const Truncation& cut = {}) const;
   /// A⁻¹ b.
-  Columns solve(const Matrix& b, const Truncation& cut = {}) const;
-  QT power(Index exponent, const Truncation& cut = {}) const;
+  BasicColumns<T> solve(const MatrixOf<T>& b, const Truncation& cut = {}) const;
+  BasicQT power(Index exponent, const Truncation& cut = {}) const;
   /// The same matrix to within `cut`.
-  QT compressed(const Truncation& cut) const;
+  BasicQT compressed(const Truncation& cut) const;
 
   /// The largest absolute row sum.
   double norm_inf() const;
@@ -79,21 +92,42 @@ class QT {
   double norm_qt() const;
 
  private:
-  friend class Sum;  // takes over the parts of a temporary
+  friend class Sum<T>;  // takes over the parts of a temporary
 
-  Laurent symbol_;
-  Matrix u_, v_;
-  Vector limit_;
+  BasicLaurent<T> symbol_;
+  MatrixOf<T> u_, v_;
+  VectorOf<T> limit_;
   double magnitude_ = 0;
 };
+using QT = BasicQT<double>;
+using ComplexQT = BasicQT<Complex>;
 
-QT add(const QT& a, const QT& b, const Truncation& cut);
-QT multiply(const QT& a, const QT& b, const Truncation& cut);
+/// The same matrix with the scalar type To. A complex one loses its imaginary part in a real type.
+template <class To, class From>
+BasicQT<To> with_scalar(const BasicQT<From>& a);
 
-QT operator*(double factor, const QT& a);
-inline QT operator*(const QT& a, const QT& b) { return multiply(a, b, {}); }
-inline QT operator+(const QT& a, const QT& b) { return add(a, b, {}); }
-inline QT operator-(const QT& a) { return -1.0 * a; }
-inline QT operator-(const QT& a, const QT& b) { return a + -b; }
+template <class T = double>
+BasicQT<T> add(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut);
+template <class T = double>
+BasicQT<T> multiply(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut);
+
+template <class T = double>
+BasicQT<T> operator*(Given<T> factor, const BasicQT<T>& a);
+template <class T>
+BasicQT<T> operator*(const BasicQT<T>& a, const BasicQT<T>& b) {
+  return multiply(a, b, {});
+}
+template <class T>
+BasicQT<T> operator+(const BasicQT<T>& a, const BasicQT<T>& b) {
+  return add(a, b, {});
+}
+template <class T>
+BasicQT<T> operator-(const BasicQT<T>& a) {
+  return -1.0 * a;
+}
+template <class T>
+BasicQT<T> operator-(const BasicQT<T>& a, const BasicQT<T>& b) {
+  return a + -b;
+}
 
 }  // namespace qtqbd

@@ -9,9 +9,11 @@
 namespace qtqbd {
 
 /// A⁻¹ B. Throws SingularError, naming the symbol or the correction of A as the cause.
-QT solve(const QT& a, const QT& b, const Truncation& cut = {});
+template <class T = double>
+BasicQT<T> solve(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut = {});
 
 /// Factors whose product is `a` to about `tol`, relative to its norm.
-WienerHopf wiener_hopf(const Laurent& a, const Limits& limits, double tol);
+template <class T = double>
+BasicWienerHopf<T> wiener_hopf(const BasicLaurent<T>& a, const Limits& limits, double tol);
 
 }  // namespace qtqbd

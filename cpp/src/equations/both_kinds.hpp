@@ -1,0 +1,51 @@
+// What the functions and equations of semi-infinite and of finite matrices share.
+#pragma once
+
+#include "finite/arithmetic.hpp"
+#include "qtqbd/core/warnings.hpp"
+
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#define QTQBD_FOR_KIND(function, Kind, T) template decltype(function<Kind, T>) function<Kind, T>
+#define QTQBD_FOR_KINDS(function)                  \
+  QTQBD_FOR_KIND(function, BasicQT, double);       \
+  QTQBD_FOR_KIND(function, BasicQT, Complex);      \
+  QTQBD_FOR_KIND(function, BasicFiniteQT, double); \
+  QTQBD_FOR_KIND(function, BasicFiniteQT, Complex)
+// NOLINTEND(bugprone-macro-parentheses)
+
+namespace qtqbd {
+
+template <class T>
+Finite<T> as_finite(const BasicQT<T>& a) {
+  return endless(a);
+}
+template <class T>
+const Finite<T>& as_finite(const Finite<T>& a) {
+  return a;
+}
+
+template <template <class> class Kind, class T>
+Kind<T> as_kind(Finite<T> a) {
+  if constexpr (std::is_same_v<Kind<T>, Finite<T>>) {
+    return a;
+  } else {
+    return a.head();
+  }
+}
+
+/// `cut`, for a term that is `share` of the size of the sum that it goes into.
+inline Truncation loosened(Truncation cut, double share) {
+  const double tol = checked_tol(cut);
+  cut.tol = std::max(tol, std::min(tol / share, 1e-4));
+  return cut;
+}
+
+/// Warns or throws if a relative residual or error is too large. `what` completes "... has".
+inline void judge_result(double error, const std::string& what, const Truncation& cut) {
+  if (error <= std::max(1e-10, 1e3 * cut.tol)) return;
+  const std::string finding = text(what, " of about ", error);
+  if (!(error <= std::max(1e-4, 1e3 * cut.tol))) throw ConvergenceError(finding);
+  WarningScope::warn(Warning::kAccuracy, finding);
+}
+
+}  // namespace qtqbd

@@ -1,0 +1,89 @@
+#include "equations/faber.hpp"
+
+#include "kernels/fft.hpp"
+#include "kernels/noise.hpp"
+
+namespace qtqbd {
+namespace {
+
+constexpr Index kMostSamples = Index{1} << 14;
+
+// A function whose values are noisier than this is not told from one that is not smooth.
+constexpr double kNoisiestFunction = 1e-13;
+
+ComplexVector sampled(const ScalarFunction& f, const ComplexVector& points) {
+  ComplexVector values = f(points);
+  if (values.size() == points.size()) return values;
+  throw InvalidModelError(text("f gave ", values.size(), " values for ", points.size(), " points"));
+}
+
+}  // namespace
+
+Ellipse enclosing_ellipse(const std::vector<Complex>& points, bool symmetric, double margin) {
+  const Eigen::Map<const ComplexVector> given(points.data(), count(points));
+  // The direction in which the points spread most.
+  const Complex mean = given.mean();
+  const double unit = unit_scale((given.array() - mean).abs().maxCoeff());
+  const Complex axis =
+      symmetric ? 1 : std::sqrt(phase_of((unit * (given.array() - mean)).square().sum()));
+  const ComplexVector turned = std::conj(axis) * given;
+  const Complex middle((turned.real().minCoeff() + turned.real().maxCoeff()) / 2,
+                       symmetric ? 0 : (turned.imag().minCoeff() + turned.imag().maxCoeff()) / 2);
+  const Vector x = unit * (turned.real().array() - middle.real());
+  const Vector y = unit * (turned.imag().array() - middle.imag());
+  double wide = x.cwiseAbs().maxCoeff();
+  double high = y.cwiseAbs().maxCoeff();
+  if (std::min(wide, high) > 1e-12 * std::max(wide, high)) {
+    const double box = high / wide;
+    wide = high = kInfinity;
+    for (int step = -48; step <= 48; ++step) {
+      const double aspect = box * std::exp2(step / 8.0);
+      const double needed = std::sqrt((x.cwiseAbs2() + (y / aspect).cwiseAbs2()).maxCoeff());
+      if (needed * (1 + aspect) < wide + high)
+        std::tie(wide, high) = std::pair(needed, needed * aspect);
+    }
+  }
+  const double radius = (wide + high) / unit / 2 + margin;
+  return {axis * middle, radius,
+          radius == 0 ? 0 : axis * axis * ((wide - high) / unit / 2 / radius)};
+}
+
+// The Fourier coefficients of f along the ellipse. Those of negative order are the others times the
+// powers of the flatness exactly if f is analytic inside.
+std::optional<FaberSeries> faber_series(const ScalarFunction& f, const Ellipse& ellipse) {
+  double previous = kInfinity;
+  for (Index size = 128; size <= kMostSamples; size *= 2) {
+    ComplexFft fft(size);
+    constexpr double kOffGrid = 1;  // an angle at which a term that is folded onto another shows
+    ComplexVector points = ComplexVector::Constant(size + 1, ellipse.at(kOffGrid));
+    for (Index k = 0; k < size; ++k) points[k] = ellipse.at(fft.angle(k));
+    ComplexVector values = sampled(f, points);
+    if (!values.allFinite()) return {};
+    const double largest = values.cwiseAbs().maxCoeff();
+    Complex off_grid = values[size];
+    values.conservativeResize(size);
+    const Index half = size / 2;
+    ComplexVector all(size);
+    fft.interpolate(values, {all.data(), size, -half});
+    for (Index k = 0; k < size; ++k)
+      off_grid -= all[k] * std::polar(1.0, kOffGrid * static_cast<double>(k - half));
+
+    const double tail = all.tail(half / 2).cwiseAbs().maxCoeff();
+    const double least = rounding_noise(largest, 1 / static_cast<double>(size));
+    const bool plateau =
+        tail <= kNoisiestFunction * largest && tail > std::exchange(previous, tail) / 4;
+    if (!(tail <= 4 * least || plateau) || std::abs(off_grid) > 1e-9 * largest) continue;
+    const double noise = std::max(tail, least);
+    Complex factor = 1;
+    for (Index k = 1; k < half; ++k) {
+      factor *= ellipse.flatness;
+      if (std::abs(all[half - k] - factor * all[half + k]) > 64 * noise) return {};
+    }
+    Index terms = half;
+    while (terms > 1 && std::abs(all[half + terms - 1]) <= 2 * noise) --terms;
+    return FaberSeries{all.segment(half, terms), noise};
+  }
+  return {};
+}
+
+}  // namespace qtqbd

@@ -1,0 +1,145 @@
+// Any analytic function of a matrix, as a Faber series on an ellipse around its spectrum.
+#include "equations/both_kinds.hpp"
+#include "equations/faber.hpp"
+#include "finite/spectrum.hpp"
+
+namespace qtqbd {
+namespace {
+
+// The spectrum of a short matrix can be far smaller than its symbol's curve.
+constexpr Index kLargestByEigenvalues = 512;
+
+// A series, with its sum on a row vector for each sight of the matrix.
+template <class T>
+struct Expansion {
+  T centre, flatness;
+  double radius;
+  VectorOf<T> coefficients;
+  std::vector<MatrixOf<T>> images;
+  double error = 0;  // relative, from the noise of the coefficients
+
+  Finite<T> variable(const Finite<T>& a) const { return 1 / radius * plus_identity(a, -centre); }
+};
+
+// The polynomials stay below 2 on the ellipse. They grow on a matrix that is far from normal, or
+// has an eigenvalue outside, and magnify the noise as they do. Vectors show that before any matrix
+// is made.
+template <class T>
+std::optional<Expansion<T>> expansion(const Finite<T>& a, const ScalarFunction& f,
+                                      const Ellipse& ellipse) {
+  const std::optional<FaberSeries> series = faber_series(f, ellipse);
+  if (!series) return {};
+  if (!kIsComplex<T> && series->coefficients.imag().cwiseAbs().maxCoeff() > 64 * series->noise) {
+    throw NotRealError("f is not real on the real axis, so it needs a complex matrix");
+  }
+  Expansion<T> found{narrowed<T>(ellipse.centre),
+                     narrowed<T>(ellipse.flatness),
+                     ellipse.radius,
+                     recast<T, Complex>(series->coefficients),
+                     {}};
+  const Index terms = found.coefficients.size();
+  double squares = 0;
+  double size = 0;
+  for (const Finite<T>& sight : sights(a)) {
+    const Finite<T> x = found.variable(sight);
+    MatrixOf<T> current = probe_of(sight);
+    MatrixOf<T> last = MatrixOf<T>::Zero(0, 1);
+    MatrixOf<T> sum = found.coefficients[0] * current;
+    for (Index k = 1; k < terms + 8; ++k) {
+      MatrixOf<T> next = transposed_times<T>(x, current);
+      add_padded<T>(next, found.flatness * last, k == 2 ? -2 : -1);
+      const double growth = length(next.data(), next.size());
+      if (!(growth < 1e16)) return {};
+      last = std::exchange(current, chop<T>(std::move(next), kEps * growth / 16));
+      if (k < terms) add_padded<T>(sum, found.coefficients[k] * current);
+      squares += growth * growth;
+      InterruptScope::check();
+    }
+    size = std::max(size, length(sum.data(), sum.size()));
+    found.images.push_back(std::move(sum));
+  }
+  found.error = series->noise == 0 ? 0 : 2 * series->noise * std::sqrt(1 + squares) / size;
+  return found;
+}
+
+// Clenshaw's recurrence. Unlike the polynomials themselves, its terms have a low rank.
+template <class T>
+Finite<T> summed(const Expansion<T>& series, const Finite<T>& a, const Truncation& cut) {
+  const Finite<T> x = series.variable(a);
+  FiniteLeft<T> from_x(x, cut);
+  Finite<T> current = Finite<T>::from_parts(a.rows(), a.cols(), {}, {});
+  Finite<T> later = current;
+  const double largest = series.coefficients.cwiseAbs().maxCoeff();
+  for (Index k = series.coefficients.size() - 1; k >= 0; --k) {
+    const Truncation loose =
+        loosened(cut, std::min(1.0, 64 * current.magnitude() / largest + kEps));
+    const Finite<T> second = series.flatness * later;
+    const Finite<T> next =
+        FiniteSum<T>().add_product(from_x, current).add(second, k == 0 ? -2 : -1).minimal(loose);
+    later = std::exchange(current, plus_identity(next, series.coefficients[k]));
+  }
+  return current;
+}
+
+template <class T>
+double distance_from_images(const Finite<T>& sum, const Expansion<T>& series, const Finite<T>& a) {
+  const std::vector<Finite<T>> ends = sights(a);
+  if (ends.size() == 2 && !has_middle(sum)) return 0;  // each end of the sum feels the other
+  const std::vector<Finite<T>> seen = ends.size() == 2 ? sights(sum) : std::vector{sum};
+  double distance = 0;
+  for (Index k = 0; k < count(ends); ++k) {
+    MatrixOf<T> difference = transposed_times<T>(seen[k], probe_of(ends[k]));
+    add_padded<T>(difference, series.images[k], -1);
+    distance = std::max(distance, length(difference.data(), difference.size()));
+  }
+  return distance == 0 ? 0 : distance / sum.magnitude();
+}
+
+// The tightest ellipse keeps furthest from the singularities of f. A wider one tames the growth.
+template <class T>
+Finite<T> analytic_function(const Finite<T>& a, const ScalarFunction& f, const Truncation& cut) {
+  require_square(a, "a function");
+  std::vector<Complex> points = outliers(a, 1e-3);
+  if (!a.is_dense()) {
+    const ComplexVector curve = curve_of(a.symbol());
+    points.insert(points.end(), curve.begin(), curve.end());
+  }
+  const Ellipse tight = enclosing_ellipse(points, !kIsComplex<T>, 0);
+  double spread = plus_identity(a, -narrowed<T>(tight.centre)).magnitude();
+  if (spread <= 4 * kEps * std::abs(tight.centre))
+    spread = spread + 1e-3 * std::abs(tight.centre) + 1e-300;
+  std::optional<Expansion<T>> best;
+  for (const double share : {0.0, 0x1p-10, 0x1p-7, 0x1p-5, 0x1p-3, 0x1p-2, 0x1p-1, 1.0}) {
+    const Ellipse ellipse = enclosing_ellipse(points, !kIsComplex<T>, share * spread);
+    if (ellipse.radius <= 4 * kEps * spread) continue;
+    std::optional<Expansion<T>> found = expansion(a, f, ellipse);
+    if (found && (!best || found->error < best->error)) best = std::move(found);
+    if (best && best->error <= 2e-14) break;
+  }
+  if (!(best && best->error <= 1e-12) && !a.is_dense() && a.rows() <= kLargestByEigenvalues) {
+    return analytic_function(densified(a), f, cut);
+  }
+  if (!best) {
+    throw SingularError(
+        text("f must be analytic on an ellipse around the spectrum, which lies within ",
+             tight.radius * (1 + std::abs(tight.flatness)), " of ", tight.centre,
+             ". It has a pole, a cut or an overflow there or nearby, or changes too fast. ",
+             "expm, logm, sqrtm, powers and the inverse need no such ellipse"));
+  }
+  judge_result(best->error, "the function may have a relative error", cut);
+  Finite<T> sum = summed(*best, a, cut);
+  judge_result(distance_from_images(sum, *best, a),
+               "the function is off its action on a vector by a relative residual", cut);
+  return sum;
+}
+
+}  // namespace
+
+template <template <class> class Kind, class T>
+Kind<T> funm(const Kind<T>& a, const ScalarFunction& f, const Truncation& cut) {
+  return as_kind<Kind>(analytic_function(as_finite(a), f, cut));
+}
+
+QTQBD_FOR_KINDS(funm);
+
+}  // namespace qtqbd

@@ -1,0 +1,185 @@
+// The quadratic equation for finite quasi-Toeplitz blocks, and for complex ones of both kinds.
+#include "equations/first_passage.hpp"
+#include "equations/row_sums.hpp"
+#include "equations/structured.hpp"
+#include "qt/columns.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Up to this order dense blocks are the quicker way.
+constexpr Index kQuickDenseBlocks = 192;
+
+template <class T>
+void require_one_order(const Finite<T>& down, const Finite<T>& local, const Finite<T>& up) {
+  require_square(local, "local");
+  for (const auto& [name, block] : {std::pair("down", &down), std::pair("up", &up)}) {
+    if (block->rows() == local.rows() && block->cols() == local.rows()) continue;
+    throw InvalidModelError(text(name, " has shape ", block->rows(), " x ", block->cols(),
+                                 " but must be ", local.rows(), " x ", local.rows(),
+                                 " to fit the other blocks"));
+  }
+}
+
+template <class T>
+QuadraticSolution<Finite<T>> solve_as_given(const Finite<T>& down, const Finite<T>& local,
+                                            const Finite<T>& up, bool discrete,
+                                            const Options& options) {
+  QuadraticSolution<Finite<T>> eq;
+  eq.discrete = discrete;
+  eq.report.method = structured_method(options);
+  require_choice("shift", options.shift, {"auto", "none"});
+  complete_solution(down, up, reduced_local(down, local, up, options, eq.report), options, eq);
+  check_solution(down, local, up, options, eq);
+  return eq;
+}
+
+// `near` with its limit part written out, for rows that have the share `share` of it at the far
+// end.
+FiniteQT with_limit_written_out(Index order, const QT& near, const QT& far, const Columns& share) {
+  if (corner_side(near) + corner_side(far) + share.decaying.rows() > order) {
+    throw LimitError(
+        "the level drifts up away from the ends of the phase, and these lie too close to be solved "
+        "apart");
+  }
+  Sum head;
+  head.add(QT::from_parts(near.symbol(), near.u(), near.v()));
+  if (near.has_limit()) {
+    const Matrix rows = at_the_end<double>(share.decaying / share.constant[0], order).array() + 1;
+    head.add_outer(rows, near.limit());
+  }
+  return joined(order, order, head.exact(), far);
+}
+
+// If the level drifts up in the middle, the reduction would take steps until its band is the order.
+// But the two ends do not feel each other, except that a walk that does not come down near the far
+// end forgets its start and comes down near the other. That is the limit part of the near end.
+QuadraticSolution<FiniteQT> solve_by_ends(const FiniteQT& down, const FiniteQT& local,
+                                          const FiniteQT& up, Options options) {
+  const Laurent phase = down.symbol() + local.symbol() + up.symbol();
+  if (classify(symbol_drift(phase), phase.wiener_norm()) == Recurrence::kTransient) {
+    return converted(
+        solve_by_ends(turned_round(down), turned_round(local), turned_round(up), options),
+        turned_round<double>);
+  }
+  options.extended = true;
+  options.general = false;
+  const Index n = local.rows();
+  QuadraticSolution<QT> near = solve_quadratic(down.head(), local.head(), up.head(), options);
+  options.shift = "auto";
+  const auto far =
+      solve_quadratic(from_the_end(down), from_the_end(local), from_the_end(up), options);
+  Columns escape = far.G.row_sums();
+  escape.constant[0] -= 1;
+  const Columns rising = times(from_the_end(up), escape);
+  const FiniteQT moves = turned_round(down + local + up);
+  const Index side = corner_side(moves.head()) + moves.symbol().reach();
+  if (near.G.has_limit() &&
+      !always_leaves(moves.head().section(side, 2 * side), moves.magnitude())) {
+    throw LimitError(
+        "the level drifts up away from the ends of the phase, and one end holds the phase for "
+        "ever");
+  }
+  QuadraticSolution<FiniteQT> eq{with_limit_written_out(n, near.G, far.G, escape),
+                                 with_limit_written_out(n, near.R, far.R, rising),
+                                 with_limit_written_out(n, near.U, far.U, rising),
+                                 false,
+                                 {},
+                                 0,
+                                 std::move(near.report)};
+  eq.report.notes.emplace_back("the two ends of the phase were reduced one by one");
+  check_solution(down, local, up, options, eq);
+  return eq;
+}
+
+QuadraticSolution<FiniteQT> solve_markov_blocks(const FiniteQT& down, const FiniteQT& local,
+                                                const FiniteQT& up, const Options& options) {
+  const bool discrete = is_discrete(local.head()) && is_discrete(from_the_end(local));
+  const auto generator_at = [&](const auto& end) {
+    QT lower = end(down);
+    QT middle = end(local);
+    QT upper = end(up);
+    checked_as_equation([&] {
+      make_generator({{"local", &middle}, {"down", &lower}, {"up", &upper}}, discrete,
+                     options.repair);
+    });
+    return middle;
+  };
+  const QT head = generator_at([](const FiniteQT& a) { return a.head(); });
+  const QT tail = counted_from_the_end([&] { return generator_at(from_the_end<double>); });
+  const FiniteQT middle = joined(local.rows(), local.rows(), head, tail);
+  const double rising = up.symbol().sum();
+  const double falling = down.symbol().sum();
+  const Recurrence interior = classify(rising - falling, rising + falling);
+  if (interior == Recurrence::kNull) {
+    throw NotQuasiToeplitzError(
+        "the level has zero drift away from the ends of the phase, so the entries of G "
+        "do not decay geometrically");
+  }
+  if (interior == Recurrence::kPositive) return solve_as_given(down, middle, up, discrete, options);
+  QuadraticSolution<FiniteQT> eq = solve_by_ends(down, middle, up, options);
+  eq.discrete = discrete;
+  if (discrete) eq.U = plus_identity(eq.U, 1);
+  return eq;
+}
+
+QuadraticSolution<FiniteQT> solve_densely(const FiniteQT& down, const FiniteQT& local,
+                                          const FiniteQT& up, Options options) {
+  options.extended = false;
+  options.limits = {};
+  return converted(solve_quadratic(down.to_dense(), local.to_dense(), up.to_dense(), options),
+                   FiniteQT::from_dense);
+}
+
+}  // namespace
+
+QuadraticSolution<FiniteQT> solve_quadratic(const FiniteQT& down, const FiniteQT& local,
+                                            const FiniteQT& up, const Options& options) {
+  require_one_order(down, local, up);
+  const bool may_be_dense = local.rows() <= kLargestGroup;
+  const bool structured = have_middle({&down, &local, &up});
+  const bool offered =
+      options.method == "auto" || options.method == "cr" || options.method == "newton";
+  if (may_be_dense && (local.rows() <= kQuickDenseBlocks || !structured || !offered ||
+                       (options.shift != "auto" && options.shift != "none"))) {
+    if (!(options.general && options.method == "newton"))
+      return solve_densely(down, local, up, options);
+  }
+  if (options.general) return solve_as_given(down, local, up, false, options);
+  if (!structured) {
+    throw LimitError(text("the corners and bands of the blocks meet, so they count as dense ones, ",
+                          "which may have up to ", kLargestGroup, " rows"));
+  }
+  Options bounded = options;
+  bounded.limits.band =
+      unless_dense({0, options.limits}, may_be_dense ? local.rows() : kEndless).limits.band;
+  try {
+    return solve_markov_blocks(down, local, up, bounded);
+  } catch (const InvalidModelError&) {
+    throw;
+  } catch (const Error&) {
+    if (!may_be_dense) throw;
+  }
+  return solve_densely(down, local, up, options);
+}
+
+QuadraticSolution<ComplexFiniteQT> solve_quadratic(const ComplexFiniteQT& down,
+                                                   const ComplexFiniteQT& local,
+                                                   const ComplexFiniteQT& up,
+                                                   const Options& options) {
+  require_one_order(down, local, up);
+  if (!options.general) {
+    throw InvalidModelError(
+        "complex blocks are no rates or probabilities; pass general=True to take them as they "
+        "stand");
+  }
+  return solve_as_given(down, local, up, false, options);
+}
+
+QuadraticSolution<ComplexQT> solve_quadratic(const ComplexQT& down, const ComplexQT& local,
+                                             const ComplexQT& up, const Options& options) {
+  return converted(solve_quadratic(endless(down), endless(local), endless(up), options),
+                   as_kind<BasicQT, Complex>);
+}
+
+}  // namespace qtqbd

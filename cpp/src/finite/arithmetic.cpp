@@ -1,0 +1,213 @@
+// A product is the sum of the semi-infinite products that are seen from the two ends, with the
+// symbol counted once. That is exact at any order, but for the products of opposite corners.
+#include "finite/arithmetic.hpp"
+
+#include <list>
+
+namespace qtqbd {
+namespace {
+
+// Adds the product of the corner `far`, at the other end, with the corner `near`, at the end of
+// `sum`. It vanishes unless they overlap along the inner side of the product.
+template <class T>
+void add_opposite_corners(Sum<T>& sum, const BasicQT<T>& far, const BasicQT<T>& near, Index rows,
+                          Index inner_side, double factor) {
+  const Index overlap = far.v().rows() + near.u().rows() - inner_side;
+  if (overlap <= 0) return;
+  const MatrixOf<T> core =
+      inner<T>(far.v().bottomRows(overlap).colwise().reverse(), near.u().bottomRows(overlap));
+  sum.add_outer(at_the_end<T>(mul(far.u(), core), rows), near.v(), factor);
+}
+
+// Whether the product has a bottom corner of its own.
+template <class T>
+bool has_far_corner(const Finite<T>& a, const Finite<T>& b) {
+  if (is_endless(a)) return false;
+  return a.tail().rank() + b.tail().rank() > 0 ||
+         (a.symbol().high() > a.cols() - a.rows() && b.symbol().low() < b.cols() - b.rows());
+}
+
+template <class T>
+MatrixOf<T> dense_product(const Finite<T>& a, const Finite<T>& b) {
+  require_storage(a.rows(), b.cols());
+  if (a.is_dense() && !b.is_dense()) return b.apply_transposed(a.entries().transpose()).transpose();
+  return b.is_dense() ? a.apply(b.entries()) : a.apply(b.to_dense());
+}
+
+}  // namespace
+
+Truncation unless_dense(Truncation cut, Index order) {
+  if (order > kLargestDense) return cut;
+  cut.limits.rank = std::min(cut.limits.rank, std::max<Index>(96, order / 8));
+  cut.limits.band = std::min(cut.limits.band, std::max<Index>(4096, order * order / 64));
+  return cut;
+}
+
+template <class T>
+FiniteLeft<T>::FiniteLeft(const Finite<T>& matrix, const Truncation& cut)
+    : matrix_(matrix), cut_(unless_dense(cut, order_of(matrix))), head_(matrix.head(), cut_) {}
+
+template <class T>
+LeftFactor<T>& FiniteLeft<T>::tail() {
+  if (tail_) return *tail_;
+  far_end_ = from_the_end(matrix_);
+  return tail_.emplace(far_end_, cut_);
+}
+
+template <class T>
+void FiniteSum<T>::push(Part part, Index rows) {
+  if (!parts_.empty() && (rows != rows_ || part.right->cols() != cols_)) {
+    throw InvalidModelError(text("matrices of ", rows_, " x ", cols_, " and ", rows, " x ",
+                                 part.right->cols(), " cannot be added"));
+  }
+  rows_ = rows;
+  cols_ = part.right->cols();
+  parts_.push_back(part);
+}
+
+template <class T>
+FiniteSum<T>& FiniteSum<T>::add(const Finite<T>& a, double factor) {
+  push({nullptr, &a, factor}, a.rows());
+  return *this;
+}
+
+template <class T>
+FiniteSum<T>& FiniteSum<T>::add_product(FiniteLeft<T>& left, const Finite<T>& b, double factor) {
+  const Finite<T>& a = left.matrix();
+  if (a.cols() != b.rows()) {
+    throw InvalidModelError(text("a matrix of ", a.rows(), " x ", a.cols(),
+                                 " cannot multiply one of ", b.rows(), " x ", b.cols()));
+  }
+  push({&left, &b, factor}, a.rows());
+  return *this;
+}
+
+template <class T>
+Finite<T> FiniteSum<T>::by_corners(const Truncation& cut, bool least_rank) const {
+  Sum<T> head;
+  Sum<T> tail;
+  std::list<BasicQT<T>> far_ends;
+  for (const auto& [left, b, factor] : parts_) {
+    if (left == nullptr) {
+      head.add(b->head(), factor);
+      tail.add(b->tail(), factor).count_in(std::abs(factor) * b->symbol().wiener_norm());
+      continue;
+    }
+    const Finite<T>& a = left->matrix();
+    head.add_product(left->head(), b->head(), factor);
+    if (!has_far_corner(a, *b)) continue;
+    tail.add_product(left->tail(), far_ends.emplace_back(from_the_end(*b)), factor);
+    add_opposite_corners(head, a.tail(), b->head(), rows_, a.cols(), factor);
+    add_opposite_corners(tail, a.head(), b->tail(), rows_, a.cols(), factor);
+  }
+  const auto total = [&](const Sum<T>& sum) {
+    return least_rank ? sum.minimal(cut) : sum.compressed(cut);
+  };
+  return settled(joined(rows_, cols_, total(head), total(tail)), cut);
+}
+
+template <class T>
+Finite<T> FiniteSum<T>::by_entries() const {
+  require_storage(rows_, cols_);
+  MatrixOf<T> sum = MatrixOf<T>::Zero(rows_, cols_);
+  for (const auto& [left, b, factor] : parts_) {
+    sum += factor * (left == nullptr ? b->to_dense() : dense_product(left->matrix(), *b));
+  }
+  return Finite<T>::from_dense(finite_product<T>(std::move(sum)));
+}
+
+template <class T>
+Finite<T> FiniteSum<T>::finish(const Truncation& cut, bool least_rank) const {
+  checked_tol(cut);
+  Index order = 0;
+  for (const Part& part : parts_) {
+    if (part.right->is_dense() || (part.left != nullptr && part.left->matrix().is_dense())) {
+      return by_entries();
+    }
+    order = std::max({order, rows_, order_of(*part.right)});
+  }
+  try {
+    return by_corners(unless_dense(cut, order), least_rank);
+  } catch (const LimitError&) {
+    if (order > kLargestDense) throw;
+    return by_entries();
+  }
+}
+
+template <class T>
+Finite<T> product(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
+  FiniteLeft<T> left(a, cut);
+  return FiniteSum<T>().add_product(left, b).minimal(cut);
+}
+
+template <class T>
+double product_gap(const Finite<T>& a, const Finite<T>& b, const Finite<T>& c,
+                   const Truncation& cut) {
+  FiniteLeft<T> left(a, cut);
+  return FiniteSum<T>().add_product(left, b).add(c, -1).compressed(cut).magnitude();
+}
+
+template <class T>
+Finite<T> add(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
+  return FiniteSum<T>().add(a).add(b).minimal(cut);
+}
+
+// A product that is far below the cut of its operands, or near the end of the range, goes the
+// careful way of a semi-infinite one.
+template <class T>
+Finite<T> multiply(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
+  if (is_endless(a)) return endless(multiply(a.head(), b.head(), cut));
+  const double operands = a.magnitude() * b.magnitude();
+  const bool apart =
+      a.cols() == b.rows() && !a.is_dense() && !b.is_dense() && extent(a) + extent(b) <= a.cols();
+  if (!apart || operands > 1e-250) {
+    Finite<T> c = product(a, b, cut);
+    if (operands <= kSuspiciousGrowth * c.magnitude()) return c;
+    if (std::max(order_of(a), order_of(b)) <= kCheapDense && (c.is_dense() || !apart)) {
+      return Finite<T>::from_dense(dense_product(a, densified(b)));
+    }
+    if (!apart) return c;
+  }
+  const BasicQT<T> tail =
+      has_far_corner(a, b) ? multiply(from_the_end(a), from_the_end(b), cut) : BasicQT<T>();
+  return settled(joined(a.rows(), b.cols(), multiply(a.head(), b.head(), cut), tail), cut);
+}
+
+template <class T>
+Finite<T> whole_power(const Finite<T>& a, Index exponent, const Truncation& cut) {
+  require_square(a, "a power");
+  if (is_endless(a)) return endless(a.head().power(exponent, cut));
+  if (exponent == 0) return Finite<T>::identity(a.rows());
+  if (exponent == 1) return a;
+  if (exponent < 0) {
+    if (exponent == std::numeric_limits<Index>::min()) {
+      throw LimitError("the exponent is past the limit of 2**63 - 1");
+    }
+    return whole_power(checked_inverse(a, cut), -exponent, cut);
+  }
+  // No path of so few steps leads from one corner to the other.
+  if (!a.is_dense() && a.symbol().reach() < (a.rows() - extent(a)) / exponent) {
+    return settled(joined(a.rows(), a.cols(), a.head().power(exponent, cut),
+                          from_the_end(a).power(exponent, cut)),
+                   cut);
+  }
+  const Finite<T> half = whole_power(a, exponent / 2, cut);
+  const Finite<T> square = multiply(half, half, cut);
+  return exponent % 2 == 0 ? square : multiply(square, a, cut);
+}
+
+template class FiniteLeft<double>;
+template class FiniteLeft<Complex>;
+template class FiniteSum<double>;
+template class FiniteSum<Complex>;
+template Finite<double> product(const Finite<double>&, const Finite<double>&, const Truncation&);
+template Finite<Complex> product(const Finite<Complex>&, const Finite<Complex>&, const Truncation&);
+template Finite<double> add(const Finite<double>&, const Finite<double>&, const Truncation&);
+template Finite<Complex> add(const Finite<Complex>&, const Finite<Complex>&, const Truncation&);
+template Finite<double> multiply(const Finite<double>&, const Finite<double>&, const Truncation&);
+template Finite<Complex> multiply(const Finite<Complex>&, const Finite<Complex>&,
+                                  const Truncation&);
+QTQBD_FOR_SCALARS(product_gap);
+QTQBD_FOR_SCALARS(whole_power);
+
+}  // namespace qtqbd

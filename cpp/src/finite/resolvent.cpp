@@ -1,0 +1,133 @@
+#include "finite/resolvent.hpp"
+
+#include <algorithm>
+
+#include "core/support.hpp"
+#include "qt/chop.hpp"
+#include "qt/sum.hpp"
+
+namespace qtqbd {
+namespace {
+
+// p(z) / p'(z), or 0 if p(z) is rounding noise. Outside the unit circle it goes by the reversed
+// polynomial, which cannot overflow.
+Complex newton_ratio(const ComplexVector& p, Complex z) {
+  const Index degree = p.size() - 1;
+  const bool outside = std::norm(z) > 1;
+  const Complex x = outside ? 1.0 / z : z;
+  const double modulus = std::abs(x);
+  Complex value, slope;
+  double terms = 0;
+  for (Index k = 0; k <= degree; ++k) {
+    const Complex coefficient = p[outside ? k : degree - k];
+    slope = slope * x + value;
+    value = value * x + coefficient;
+    terms = terms * modulus + std::abs(coefficient.real()) + std::abs(coefficient.imag());
+  }
+  if (std::abs(value) <= kEps / 2 * terms) return 0;
+  return outside ? z * value / (static_cast<double>(degree) * value - x * slope) : value / slope;
+}
+
+}  // namespace
+
+ReducedResolvent::ReducedResolvent(const ComplexQT& a)
+    : a_(a),
+      below_(std::max<Index>(0, -a.symbol().low())),
+      above_(std::max<Index>(0, a.symbol().high())) {}
+
+// Aberth's iteration, from the roots at the last λ. They are moved a little first, since a
+// symmetric start stays symmetric.
+void ReducedResolvent::find_roots(const ComplexVector& polynomial) {
+  const Index degree = polynomial.size() - 1;
+  const bool usable =
+      std::all_of(roots_.begin(), roots_.end(), [](Complex z) { return is_finite(z); });
+  if (!usable) roots_.clear();
+  for (Index k = 0; k < degree; ++k) {
+    const double angle = 0.4 + 2 * kPi * static_cast<double>(k) / static_cast<double>(degree);
+    if (k == count(roots_)) roots_.push_back(std::polar(1.1, angle));
+    roots_[k] += std::polar(1e-4 * std::abs(roots_[k]) + 1e-9, angle);
+  }
+  bool moving = true;
+  for (int sweep = 0; moving && sweep < 200; ++sweep) {
+    moving = false;
+    for (Complex& root : roots_) {
+      const Complex ratio = newton_ratio(polynomial, root);
+      if (ratio == 0.0) continue;
+      Complex repulsion;
+      for (const Complex& other : roots_) {
+        if (other != root) repulsion += 1.0 / (root - other);
+      }
+      const Complex step = ratio / (1.0 - ratio * repulsion);
+      if (!is_finite(step) || std::abs(root - step) > 1e100) continue;
+      root -= step;
+      moving = moving || std::abs(step) > 4 * kEps * std::abs(root);
+    }
+  }
+  std::sort(roots_.begin(), roots_.end(),
+            [](Complex x, Complex y) { return std::norm(x) < std::norm(y); });
+}
+
+void ReducedResolvent::move_to(Complex lambda, std::optional<Complex> root) {
+  InterruptScope::check();
+  lambda_ = lambda;
+  ComplexVector shifted(below_ + above_ + 1);
+  for (Index d = -below_; d <= above_; ++d) shifted[d + below_] = a_.symbol()[d];
+  shifted[below_] -= lambda;
+  find_roots(shifted);
+  if (root) {
+    const auto nearest = std::min_element(roots_.begin(), roots_.end(), [&](Complex x, Complex y) {
+      return std::norm(x - *root) < std::norm(y - *root);
+    });
+    *nearest = *root;
+    std::rotate(roots_.begin(), nearest, nearest + 1);
+  }
+  inner_decay_ = 0;
+  for (Index k = 0; k < below_; ++k) inner_decay_ = std::max(inner_decay_, std::abs(roots_[k]));
+  decay_ = std::max(inner_decay_, above_ > 0 ? 1 / std::abs(roots_[below_]) : 0);
+
+  // Multiplying out the factors of l one by one would lose digits. Its values do not.
+  lower_ = ComplexVector::Zero(below_ + 1);
+  const auto points = static_cast<double>(below_ + 1);
+  for (Index j = 0; j <= below_; ++j) {
+    const Complex z = std::polar(1.0, 2 * kPi * static_cast<double>(j) / points);
+    Complex value = 1 / points;
+    for (Index k = 0; k < below_; ++k) value *= 1.0 - roots_[k] * std::conj(z);
+    for (Index k = 0; k <= below_; ++k, value *= z) lower_[k] += value;
+  }
+  upper_ = shifted.tail(above_ + 1);
+  for (Index d = above_; d >= 0; --d) {
+    for (Index k = 1; k <= std::min(below_, above_ - d); ++k)
+      upper_[d] -= lower_[k] * upper_[d + k];
+  }
+}
+
+ComplexMatrix ReducedResolvent::solved(ComplexMatrix columns, Index rows) const {
+  const Index given = columns.rows();
+  columns = resized<Complex>(columns, std::max(given, rows), columns.cols());
+  const Complex pivot = 1.0 / upper_[0];
+  for (Index j = 0; j < columns.cols(); ++j) {
+    Complex* x = &columns(0, j);
+    for (Index i = given - 1; i >= 0; --i) {
+      for (Index k = 1; k <= std::min(above_, given - 1 - i); ++k) x[i] -= upper_[k] * x[i + k];
+      x[i] *= pivot;
+    }
+    for (Index i = 0; i < rows; ++i) {
+      for (Index k = 1; k <= std::min(below_, i); ++k) x[i] -= lower_[k] * x[i - k];
+    }
+  }
+  return columns;
+}
+
+ComplexMatrix ReducedResolvent::small_matrix() const {
+  return identity<Complex>(a_.rank()) + inner<Complex>(a_.v(), solved(a_.u(), a_.v().rows()));
+}
+
+ComplexVector ReducedResolvent::solution(const ComplexVector& c) const {
+  const double lifetime = std::min(-50 / std::log(inner_decay_), 1e18);
+  const Index rows = a_.u().rows() + 2 * below_ + static_cast<Index>(lifetime);
+  require_band(0, rows, {});
+  const ComplexMatrix x = solved(mul(a_.u(), c), rows);
+  return chop<Complex>(x, kEps / 4 * length(x.data(), x.size()));
+}
+
+}  // namespace qtqbd

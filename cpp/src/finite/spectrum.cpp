@@ -1,0 +1,106 @@
+#include "finite/spectrum.hpp"
+
+#include "kernels/schur.hpp"
+#include "qt/chop.hpp"
+
+namespace qtqbd {
+namespace {
+
+// Arnoldi's method takes this many steps, and one more for each unit of the rank.
+constexpr Index kArnoldiSteps = 60;
+
+// Up to this order all eigenvalues of a dense matrix cost no more than its outer ones.
+constexpr Index kAllEigenvalues = 200;
+
+}  // namespace
+
+ComplexVector symbol_curve(const ComplexLaurent& a) {
+  ComplexFft fft(fft_size(std::max<Index>(16 * a.reach(), 512)));
+  const ComplexVector values = fft.evaluate(strip(a));
+  const Index half = fft.points() / 2;
+  ComplexVector curve = ComplexVector::Zero(2 * half + 2);
+  for (Index j = 0; j < 2 * half; ++j) curve[j + (j < half ? 1 : 2)] = values[fft.position(j)];
+  // The grid leaves out 1 and -1, where a symbol is most often extreme.
+  for (Index d = a.low(); d <= a.high(); ++d) {
+    curve[0] += a[d];
+    curve[half + 1] += d % 2 == 0 ? a[d] : -a[d];
+  }
+  return curve;
+}
+
+template <class T>
+std::vector<Finite<T>> sights(const Finite<T>& a) {
+  if (is_endless(a) || a.rows() <= kCheapDense || !has_middle(a)) return {a};
+  return {endless(a.head()), endless(from_the_end(a))};
+}
+
+template <class T>
+MatrixOf<T> probe_of(const Finite<T>& sight) {
+  const Index rows = is_endless(sight) ? extent(sight) + sight.symbol().reach() + 8 : sight.rows();
+  require_storage(rows, 1);
+  MatrixOf<T> x = random_matrix<T>(rows, 1, 11);
+  return x / length(x.data(), rows);
+}
+
+// Products from the left keep the vectors short even beside a limit part.
+template <class T>
+std::vector<RitzValue> ritz_values(const Finite<T>& sight, Index steps) {
+  steps = std::min(steps, sight.rows());
+  MatrixOf<T> basis = resized<T>(probe_of(sight), probe_of(sight).rows(), steps);
+  MatrixOf<T> h = MatrixOf<T>::Zero(steps + 1, steps);
+  Index used = basis.rows();  // the rows below are zero
+  Index done = 0;
+  while (done < steps) {
+    MatrixOf<T> x = transposed_times<T>(sight, basis.col(done).head(used));
+    const double size = length(x.data(), x.size());
+    used = std::max(used, significant_rows<T>(x, kEps * size));
+    x = resized<T>(x, used, 1);
+    if (used > basis.rows()) {
+      require_storage(used + used / 2, steps);
+      basis = resized<T>(basis, used + used / 2, steps);
+    }
+    const auto known = basis.topLeftCorner(used, done + 1);
+    for (int pass = 0; pass < 2; ++pass) {
+      const MatrixOf<T> parts = mul(adjoint(known), x);
+      gemm(-1, known, parts, 1, x);
+      h.col(done).head(done + 1) += parts;
+    }
+    const double left = length(x.data(), used);
+    h(done + 1, done) = left;
+    if (++done == steps || left <= 8 * kEps * sight.magnitude()) break;
+    basis.col(done).head(used) = x / left;
+    InterruptScope::check();
+  }
+  const Schur form = schur(recast<Complex, T>(h.topLeftCorner(done, done)));
+  std::vector<RitzValue> found;
+  for (Index k = 0; k < done; ++k) {
+    const Complex last =
+        mul(form.vectors.bottomRows(1), triangular_eigenvector(form.triangle, k))(0, 0);
+    found.push_back({form.triangle(k, k), std::abs(h(done, done - 1) * last)});
+  }
+  return found;
+}
+
+template <class T>
+std::vector<Complex> outliers(const Finite<T>& a, double tol) {
+  if (a.is_dense() && a.rows() <= kAllEigenvalues) {
+    const ComplexVector all = dense_eigenvalues(recast<Complex, T>(a.entries()));
+    return {all.begin(), all.end()};
+  }
+  std::vector<Complex> found;
+  for (const Finite<T>& sight : sights(a)) {
+    if (extent(sight) == 0) continue;
+    const Index rank = std::min<Index>(sight.head().rank() + sight.tail().rank(), 200);
+    for (const RitzValue& ritz : ritz_values(sight, kArnoldiSteps + rank)) {
+      if (a.is_dense() || ritz.residual <= tol * a.magnitude()) found.push_back(ritz.value);
+    }
+  }
+  return found;
+}
+
+QTQBD_FOR_SCALARS(sights);
+QTQBD_FOR_SCALARS(probe_of);
+QTQBD_FOR_SCALARS(ritz_values);
+QTQBD_FOR_SCALARS(outliers);
+
+}  // namespace qtqbd

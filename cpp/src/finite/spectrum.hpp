@@ -1,0 +1,43 @@
+// Where the spectrum of a quasi-Toeplitz matrix lies, roughly and cheaply.
+//
+// That of a semi-infinite matrix is the curve of its symbol, the points that the curve winds
+// around, and some isolated eigenvalues. A finite matrix behaves as if it had the spectra of both
+// its ends.
+#pragma once
+
+#include "finite/ends.hpp"
+
+namespace qtqbd {
+
+/// The values of `a` once round the unit circle, from a(1) on, at enough points to draw it.
+ComplexVector symbol_curve(const ComplexLaurent& a);
+
+template <class T>
+ComplexVector curve_of(const BasicLaurent<T>& a) {
+  return symbol_curve({a.low(), recast<Complex, T>(a.coefficients())});
+}
+
+/// The matrices whose products with short vectors show all of `a`: its two ends, or else itself.
+template <class T>
+std::vector<Finite<T>> sights(const Finite<T>& a);
+
+/// A seeded column that reaches every part of such a matrix.
+template <class T>
+MatrixOf<T> probe_of(const Finite<T>& sight);
+
+/// An approximate eigenvalue. It is an exact one of a matrix that lies `residual` away.
+struct RitzValue {
+  Complex value;
+  double residual;
+};
+
+/// From so many steps of Arnoldi's method on one of the sights.
+template <class T>
+std::vector<RitzValue> ritz_values(const Finite<T>& sight, Index steps);
+
+/// The eigenvalues that stand out from the curve, to a residual of `tol` times the magnitude. Of a
+/// dense matrix, all of them or the outer ones.
+template <class T>
+std::vector<Complex> outliers(const Finite<T>& a, double tol);
+
+}  // namespace qtqbd

@@ -1,0 +1,14 @@
+// What the norms of semi-infinite and finite matrices share.
+#pragma once
+
+#include "qtqbd/qt/laurent.hpp"
+
+namespace qtqbd {
+
+/// The absolute row sums of T(a) + u vᵀ over its first `cols` columns, for the rows of u. The
+/// factors must not be empty.
+template <class T>
+Vector absolute_row_sums(const BasicLaurent<T>& a, const MatrixOf<T>& u, const MatrixOf<T>& v,
+                         Index cols = Index{1} << 60);
+
+}  // namespace qtqbd

@@ -1,0 +1,36 @@
+"""The blocks of an equation or a chain, which all take the form of the local one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ._convert import as_matrix
+from ._structured import Structured
+from .errors import InvalidModelError
+from .finite import FiniteQT
+from .qt import QT
+
+
+def as_block(value: Any, name: str, local: Any) -> Any:
+    """A QT, a FiniteQT or a dense array, as ``local`` is."""
+    if isinstance(value, QT) != isinstance(local, QT):
+        first, second = (name, "local") if isinstance(value, QT) else ("local", name)
+        raise InvalidModelError(f"{first} is a QT matrix but {second} is not")
+    if not isinstance(local, Structured):
+        return as_matrix(value, name)
+    return value if isinstance(value, Structured) else FiniteQT.from_array(as_matrix(value, name))
+
+
+def as_blocks(named: Mapping[str, Any]) -> list[Any]:
+    """The same for several, of which one is named "local"."""
+    return [as_block(value, name, named["local"]) for name, value in named.items()]
+
+
+def require_real(named: Mapping[str, Any]) -> None:
+    for name, block in named.items():
+        if isinstance(block, Structured) and block._core.is_complex:
+            raise InvalidModelError(f"{name} is complex, but rates and probabilities are real")
+
+
+def cores_of(blocks: list[Any]) -> list[Any]:
+    """What C++ takes: all complex if one is."""
+    return [b._beside(*blocks) if isinstance(b, Structured) else b for b in blocks]

@@ -1,0 +1,229 @@
+"""What semi-infinite and finite quasi-Toeplitz matrices share."""
+
+import math
+import numbers
+from typing import Any, NamedTuple, Self, Unpack, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from . import _core
+from ._convert import MatrixLike, Numbers, as_integer, as_number, as_numbers, as_real, is_real
+from .errors import InvalidModelError, SingularError
+from .settings import Cut, make_options
+from .symbol import Symbol
+
+
+class Correction(NamedTuple):
+    """The factors of ``U @ V.T``. ``numpy.asarray`` multiplies them out."""
+
+    U: Numbers
+    V: Numbers
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
+        return np.asarray(self.U @ self.V.T, dtype=dtype)
+
+
+def as_columns(value: MatrixLike, name: str) -> Numbers:
+    array = as_numbers(value, name)
+    if array.ndim not in (1, 2):
+        raise InvalidModelError(f"{name} must be a vector or a matrix, not of shape {array.shape}")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _is_number(value: Any) -> bool:
+    return is_real(value) or isinstance(value, numbers.Complex)
+
+
+def as_corner(corner: Any, name: str) -> list[Numbers]:
+    """The two factors of a tuple ``(U, V)``, or else the one dense matrix."""
+    if isinstance(corner, tuple) and len(corner) == 2:
+        written_out = all(isinstance(row, tuple) and all(map(_is_number, row)) for row in corner)
+        if not written_out:
+            return [as_columns(factor, f"a factor of the {name}") for factor in corner]
+    dense = as_numbers(() if corner is None else corner, name)
+    if dense.size > 1 and dense.ndim != 2:
+        raise InvalidModelError(f"{name} must be a matrix, but its shape is {dense.shape}")
+    return [dense.reshape(dense.size, dense.size) if dense.size < 2 else dense]
+
+
+def one_scalar_type(symbol: Symbol, *arrays: Numbers) -> tuple[bool, Any]:
+    """Whether any of them is complex, and the C++ symbol that goes with that."""
+    if not any(array.dtype.kind == "c" for array in (symbol.coefficients, *arrays)):
+        return False, symbol._core
+    return True, _core.ComplexLaurent(symbol.low, symbol.coefficients)
+
+
+class Structured:
+    """The arithmetic of `QT` and `FiniteQT`. A result is complex only if an operand is."""
+
+    __slots__ = ("_core",)
+    __array_ufunc__ = None  # so that NumPy leaves x @ A and 2 * A to this class
+    _core: Any
+
+    @classmethod
+    def _wrap(cls, core: Any) -> Self:
+        matrix = cls.__new__(cls)
+        matrix._core = core
+        return matrix
+
+    def _beside(self, *others: Any) -> Any:
+        """The C++ matrix, made complex if any of these matrices, arrays or numbers is."""
+        if self._core.is_complex or not any(map(np.iscomplexobj, others)):
+            return self._core
+        return self._core.as_complex()
+
+    def _of_my_kind(self, other: Any, name: str) -> Self:
+        if isinstance(other, Structured) and isinstance(other._core, self._cores()):
+            return self._wrap(other._core)
+        raise InvalidModelError(f"{name} must be a {type(self).__name__}, not {type(other).__name__}")
+
+    def _cores(self) -> tuple[type, type]:
+        raise NotImplementedError
+
+    def _indices(self, key: Any, axis: int) -> NDArray[np.int64]:
+        raise NotImplementedError
+
+    def _times_columns(self, x: Numbers) -> Any:
+        raise NotImplementedError
+
+    def _solve_columns(self, b: Numbers, options: _core.Options) -> Any:
+        raise NotImplementedError
+
+    def _with(self, operation: str, other: Any, cut: Cut) -> Self:
+        other = self._of_my_kind(other, "the other matrix")
+        return self._wrap(getattr(self._beside(other), operation)(other._beside(self), make_options(cut)))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """float64 or complex128."""
+        return np.dtype(complex if self._core.is_complex else float)
+
+    @property
+    def symbol(self) -> Symbol:
+        """The Toeplitz part: ``symbol[d]`` stands on the diagonal j - i = d."""
+        return Symbol._wrap(self._core.symbol)
+
+    @property
+    def T(self) -> Self:
+        """The transpose."""
+        return self._wrap(self._core.transpose())
+
+    @property
+    def H(self) -> Self:
+        """The conjugate transpose."""
+        return self.T.conj()
+
+    def conj(self) -> Self:
+        """The complex conjugate."""
+        return self._wrap(self._core.conjugate())
+
+    @property
+    def real(self) -> Self:
+        """The real part."""
+        return self._wrap(self._core.real_part())
+
+    @property
+    def imag(self) -> Self:
+        """The imaginary part."""
+        return (self * -1j).real
+
+    def __getitem__(self, key: tuple[Any, Any]) -> Any:
+        if not (isinstance(key, tuple) and len(key) == 2):
+            raise IndexError("give a row and a column, as in A[2, 3] or A[:5, :5]")
+        keep = tuple(slice(None) if isinstance(k, slice) or np.ndim(k) else 0 for k in key)
+        block = self._core.section(self._indices(key[0], 0), self._indices(key[1], 1))[keep]
+        return block if block.ndim else block.item()
+
+    def __add__(self, other: Self) -> Self:
+        return self._with("add", other, {}) if isinstance(other, Structured) else NotImplemented
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    def __pos__(self) -> Self:
+        return self
+
+    def __sub__(self, other: Self) -> Self:
+        return self + -other if isinstance(other, Structured) else NotImplemented
+
+    def __mul__(self, factor: complex) -> Self:
+        if not _is_number(factor):
+            return NotImplemented
+        factor = as_number(factor, "the factor")
+        return self._wrap(self._beside(factor).scaled(factor))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Self:
+        return self * (1 / as_number(divisor, "the divisor")) if _is_number(divisor) else NotImplemented
+
+    def multiply(self, other: Self, **cut: Unpack[Cut]) -> Self:
+        """``self @ other``, with a say in how the product is cut."""
+        return self._with("multiply", other, cut)
+
+    @overload
+    def __matmul__(self, other: Self) -> Self: ...
+    @overload
+    def __matmul__(self, other: ArrayLike) -> Any: ...
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Structured):
+            return self._with("multiply", other, {})
+        return self._times_columns(as_numbers(other, "the vector"))
+
+    def __rmatmul__(self, other: ArrayLike) -> Numbers:
+        rows = as_numbers(other, "the vector")
+        product: Numbers = self._beside(rows).apply_transposed(as_columns(rows.T, "the vector"))
+        return product[:, 0] if rows.ndim == 1 else product.T
+
+    def __pow__(self, exponent: float) -> Self:
+        if isinstance(exponent, numbers.Real) and not isinstance(exponent, numbers.Integral):
+            return self._wrap(self._core.powm(as_real(exponent, "the exponent"), _core.Options()))
+        return self._wrap(self._core.power(as_integer(exponent, "the exponent"), _core.Options()))
+
+    def inv(self, **cut: Unpack[Cut]) -> Self:
+        """The inverse, checked against the matrix and refined.
+
+        Raises SingularError, naming the symbol or the correction as the cause. Issues an
+        AccuracyWarning if the error stays above what the condition number allows.
+        """
+        return self._wrap(self._core.inverse(make_options(cut)))
+
+    def solve(self, b: "Self | ArrayLike", **cut: Unpack[Cut]) -> Any:
+        """The solution of ``A @ x = b``, for a vector, some columns or a matrix of this kind.
+
+        It is checked and refined as `inv` is.
+        """
+        if isinstance(b, Structured):
+            return self._with("solve_matrix", b, cut)
+        return self._solve_columns(as_numbers(b, "b"), make_options(cut))
+
+    def compress(self, tol: float) -> Self:
+        """The matrix with everything below ``tol`` times its norm dropped."""
+        return self._wrap(self._core.compressed(make_options({"tol": tol})))
+
+    def norm(self, kind: str | float = "inf") -> float:
+        """The norm "inf" (largest absolute row sum), 1 (column sum), 2 (singular value) or "qt".
+
+        The last is the sum of ``(1 + |d|) |symbol[d]|`` and of the correction's absolute entries.
+        A finite matrix also has "fro", the root of the sum of its squared entries.
+        """
+        if kind in ("inf", math.inf):
+            return float(self._core.norm_inf())
+        if kind in (1, "1"):
+            return float(self._core.norm_one())
+        if kind in (2, "2"):
+            return float(self._core.norm_two())
+        if kind == "qt":
+            return float(self._core.norm_qt())
+        if kind == "fro" and hasattr(self._core, "norm_frobenius"):
+            return float(self._core.norm_frobenius())
+        raise InvalidModelError(f'the norm must be "inf", 1, 2, "qt" or, if finite, "fro", not {kind!r}')
+
+    def cond(self, kind: str | float = "inf") -> float:
+        """The condition number in that `norm`; infinite if `inv` finds the matrix singular."""
+        size = self.norm(kind)
+        try:
+            return size * self.inv().norm(kind)
+        except SingularError:
+            return math.inf
