@@ -157,6 +157,32 @@ def arithmetic(band: int, operation: str) -> Job:
     return Job(a.inv, lambda b: np.abs((a @ (b @ probe))[:9] - probe).max())
 
 
+def finite_function(name: str, order: int, dense: bool) -> Job:
+    """Of five diagonals. The error is that of the last corner, against SciPy at order 400."""
+
+    def matrix(n: int) -> qtqbd.FiniteQT:
+        return qtqbd.FiniteQT({-2: 0.5, -1: 1, 0: -5, 1: 2, 2: 0.3}, n, [[1, 2]], [[1]])
+
+    peer = getattr(scipy.linalg, name)
+    ours = qtqbd.FiniteQT.inv if name == "inv" else getattr(qtqbd, name)
+    expected = peer(matrix(400).toarray())[-50:, -50:]
+    run = partial(peer, matrix(order).toarray()) if dense else lambda: ours(matrix(order))
+    return Job(run, lambda found: np.abs(found[-50:, -50:] - expected).max())
+
+
+def buffered_tandem(order: int | None) -> Job:
+    """G and R at loads 0.9 and 0.75, with room for ``order`` jobs at the second station."""
+
+    def block(symbol: dict[int, float], top: Any = None, bottom: Any = None) -> Any:
+        return qtqbd.FiniteQT(symbol, order, top, bottom) if order else qtqbd.QT(symbol, top)
+
+    def run() -> Any:
+        blocks = block({1: 1}, None, [[1]]), block({-1: 1.2, 0: -3.1}, [[1.2]]), block({0: 0.9})
+        return *blocks, qtqbd.solve_quadratic(*blocks).G
+
+    return Job(run, lambda found: qtqbd.residual_g(*found))
+
+
 def all_jobs() -> dict[str, Callable[[], Job]]:
     jobs: dict[str, Callable[[], Job]] = {}
     for k, problem in enumerate(PROBLEMS):
@@ -199,6 +225,12 @@ def all_jobs() -> dict[str, Callable[[], Job]]:
     for power in range(3, 7):
         for operation in ("product", "inverse"):
             jobs[f"{operation}/{power}"] = partial(arithmetic, 10**power, operation)
+    for name in ("inv", "expm"):
+        jobs[f"finite/{name}/dense"] = partial(finite_function, name, 4096, True)
+        for order in (4096, 10**9):
+            jobs[f"finite/{name}/{order}"] = partial(finite_function, name, order, False)
+    jobs["buffer"] = partial(buffered_tandem, 100_000)
+    jobs["buffer/none"] = partial(buffered_tandem, None)
     jobs["exponential"] = partial(exponential, 512, 4, dense=False)
     jobs["expm"] = partial(exponential, 512, 4, dense=True)
     return jobs

@@ -51,6 +51,11 @@ def comparisons() -> Iterator[Comparison]:
         title = "M/G/1 G, {} blocks of {}".format(*shape.split("x"))
         yield Comparison(title, [f"qtqbd/{shape}"], "SMCSolver", [f"SMCSolver/{shape}"])
     yield Comparison("Exponential, 512 blocks of 4", ["exponential"], "SciPy expm", ["expm"])
+    for name in ("inv", "expm"):
+        title, job = f"FiniteQT `{name}`, order", f"finite/{name}/"
+        yield Comparison(f"{title} 4096", [job + "4096"], "SciPy", [job + "dense"])
+        yield Comparison(f"{title} 1e9", [job + str(10**9)], "itself at 4096", [job + "4096"])
+    yield Comparison("FiniteQT G and R, buffer 1e5", ["buffer"], "no buffer", ["buffer/none"])
     for name in ("product", "inverse"):
         for k in (4, 5, 6):
             title, smaller = f"QT {name}, band 1e{k}", f"itself at 1e{k - 1}"

@@ -22,7 +22,16 @@ from .errors import (
 )
 from .exponential import toeplitz_expm
 from .finite import FiniteQT
-from .functions import expm, funm, logm, polyvalm, solve_lyapunov, solve_stein, solve_sylvester, sqrtm
+from .functions import (
+    expm,
+    funm,
+    logm,
+    polyvalm,
+    solve_lyapunov,
+    solve_stein,
+    solve_sylvester,
+    sqrtm,
+)
 from .joint import ProcessDistribution
 from .process import Process
 from .qbd import QBD
@@ -76,6 +85,7 @@ __all__ = [
     "Distribution",
     "Duration",
     "Error",
+    "FiniteQT",
     "InvalidModelError",
     "LimitError",
     "Marginal",
@@ -95,16 +105,24 @@ __all__ = [
     "UnstableError",
     "Walk",
     "backends",
+    "expm",
     "extinction",
+    "funm",
     "load",
     "load_blocks",
     "load_model",
+    "logm",
     "models",
+    "polyvalm",
     "residual_g",
     "residual_r",
     "save",
+    "solve_lyapunov",
     "solve_quadratic",
+    "solve_stein",
+    "solve_sylvester",
+    "sqrtm",
     "sweep",
     "toeplitz_expm",
-    "wiener_hopf", "FiniteQT", "expm", "funm", "logm", "polyvalm", "solve_lyapunov", "solve_stein", "solve_sylvester", "sqrtm",
+    "wiener_hopf",
 ]

@@ -33,7 +33,9 @@ def _as_any_array(value: Any, name: str) -> NDArray[Any]:
 def as_numbers(value: Any, name: str) -> Numbers:
     """As `as_array`, but complex numbers stay."""
     array = _as_any_array(value, name)
-    if array.dtype.kind == "c" or (array.dtype.kind == "O" and any(map(np.iscomplexobj, array.flat))):
+    if array.dtype.kind == "c" or (
+        array.dtype.kind == "O" and any(map(np.iscomplexobj, array.flat))
+    ):
         return array.astype(np.complex128, copy=False)
     return as_array(array, name)
 

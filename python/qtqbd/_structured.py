@@ -76,7 +76,9 @@ class Structured:
     def _of_my_kind(self, other: Any, name: str) -> Self:
         if isinstance(other, Structured) and isinstance(other._core, self._cores()):
             return self._wrap(other._core)
-        raise InvalidModelError(f"{name} must be a {type(self).__name__}, not {type(other).__name__}")
+        raise InvalidModelError(
+            f"{name} must be a {type(self).__name__}, not {type(other).__name__}"
+        )
 
     def _cores(self) -> tuple[type, type]:
         raise NotImplementedError
@@ -92,7 +94,9 @@ class Structured:
 
     def _with(self, operation: str, other: Any, cut: Cut) -> Self:
         other = self._of_my_kind(other, "the other matrix")
-        return self._wrap(getattr(self._beside(other), operation)(other._beside(self), make_options(cut)))
+        return self._wrap(
+            getattr(self._beside(other), operation)(other._beside(self), make_options(cut))
+        )
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -156,7 +160,11 @@ class Structured:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: complex) -> Self:
-        return self * (1 / as_number(divisor, "the divisor")) if _is_number(divisor) else NotImplemented
+        return (
+            self * (1 / as_number(divisor, "the divisor"))
+            if _is_number(divisor)
+            else NotImplemented
+        )
 
     def multiply(self, other: Self, **cut: Unpack[Cut]) -> Self:
         """``self @ other``, with a say in how the product is cut."""
@@ -218,7 +226,9 @@ class Structured:
             return float(self._core.norm_qt())
         if kind == "fro" and hasattr(self._core, "norm_frobenius"):
             return float(self._core.norm_frobenius())
-        raise InvalidModelError(f'the norm must be "inf", 1, 2, "qt" or, if finite, "fro", not {kind!r}')
+        raise InvalidModelError(
+            f'the norm must be "inf", 1, 2, "qt" or, if finite, "fro", not {kind!r}'
+        )
 
     def cond(self, kind: str | float = "inf") -> float:
         """The condition number in that `norm`; infinite if `inv` finds the matrix singular."""

@@ -58,10 +58,14 @@ class FiniteQT(Structured):
         sides = (shape, shape) if np.ndim(shape) == 0 else as_pair(shape, "shape")
         rows, cols = (as_integer(side, "a side of the shape") for side in sides)
         corners = as_corner(top, "top corner"), as_corner(bottom, "bottom corner")
-        is_complex, a = one_scalar_type(Symbol({} if symbol is None else symbol), *corners[0], *corners[1])
+        is_complex, a = one_scalar_type(
+            Symbol({} if symbol is None else symbol), *corners[0], *corners[1]
+        )
         kind = _core.ComplexFiniteQT if is_complex else _core.FiniteQT
         if len(corners[0]) == len(corners[1]) == 1:
-            self._core = kind.from_corners(a, rows, cols, *corners[0], *corners[1], make_options(cut))
+            self._core = kind.from_corners(
+                a, rows, cols, *corners[0], *corners[1], make_options(cut)
+            )
             return
         first, last = (c if len(c) == 2 else [c[0], np.eye(c[0].shape[1])] for c in corners)
         self._core = kind.from_factors(a, rows, cols, *first, *last, make_options(cut))
@@ -159,7 +163,10 @@ class FiniteQT(Structured):
         self._core = kind.from_parts(*map(operator.index, state["shape"]), head._core, tail._core)
 
     def __repr__(self) -> str:
-        parts = ["{} x {}".format(*self.shape), "dense" if self.is_dense else f"symbol {self.symbol}"]
+        parts = [
+            "{} x {}".format(*self.shape),
+            "dense" if self.is_dense else f"symbol {self.symbol}",
+        ]
         for name, (u, v) in () if self.is_dense else (("top", self.top), ("bottom", self.bottom)):
             parts += [f"{len(u)} x {len(v)} {name} corner of rank {u.shape[1]}"] * (u.size > 0)
         return f"FiniteQT({', '.join(parts)})"

@@ -73,7 +73,10 @@ class QT(Structured):
         limit: ArrayLike = (),
         **cut: Unpack[Cut],
     ) -> None:
-        corner, row = as_corner(correction, "correction"), flattened(as_numbers(limit, "limit"), "limit")
+        corner, row = (
+            as_corner(correction, "correction"),
+            flattened(as_numbers(limit, "limit"), "limit"),
+        )
         is_complex, a = one_scalar_type(Symbol({} if symbol is None else symbol), *corner, row)
         kind = _core.ComplexQT if is_complex else _core.QT
         make = kind.from_dense if len(corner) == 1 else kind.from_factors

@@ -33,7 +33,9 @@ class Symbol(Mapping[int, Any]):
         plain = all(type(d) is int and type(a) is float for d, a in terms.items())
         if not (plain and max(map(abs, terms), default=0) < 2**60):
             terms = {
-                as_integer(d, "an offset of the symbol"): as_number(a, "a coefficient of the symbol")
+                as_integer(d, "an offset of the symbol"): as_number(
+                    a, "a coefficient of the symbol"
+                )
                 for d, a in terms.items()
             }
         is_complex = not plain and any(type(a) is complex for a in terms.values())
@@ -114,6 +116,4 @@ def wiener_hopf(symbol: Mapping[int, complex], **cut: Unpack[Cut]) -> WienerHopf
     >>> wiener_hopf({-1: -1.0, 0: 2.5, 1: -1.0})
     WienerHopf(upper={0: 2, 1: -1}, lower={-1: -0.5, 0: 1})
     """
-    return WienerHopf(
-        *map(Symbol._wrap, Symbol(symbol)._core.wiener_hopf(make_options(cut)))
-    )
+    return WienerHopf(*map(Symbol._wrap, Symbol(symbol)._core.wiener_hopf(make_options(cut))))

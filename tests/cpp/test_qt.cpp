@@ -56,6 +56,33 @@ void wiener_hopf_factors() {
   check_near(factors.lower[-1], -0.5, 1e-14, "lower factor");
 }
 
+// The curve of 3 + 2 cos t is the segment from 1 to 5, and the corner c adds the eigenvalue 3 + c +
+// 1 / c.
+void complex_and_finite_matrices() {
+  const Complex c(0, 2);
+  const ComplexLaurent symbol({{-1, 1.0}, {0, 3.0}, {1, 1.0}});
+  const ComplexMatrix corner = ComplexMatrix::Constant(1, 1, c);
+  const Eigenpairs found = isolated_eigenpairs(ComplexQT(symbol, corner));
+  check(found.values.size() == 1, "one eigenvalue");
+  check_within(std::abs(found.values[0] - (3.0 + c + 1.0 / c)), 0, 1e-13, "the eigenvalue");
+
+  const Index n = Index{1} << 40;
+  const ComplexFiniteQT a(symbol, n, n, {}, corner);
+  check_within((a * a.inverse() - ComplexFiniteQT::identity(n)).norm_inf(), 0, 1e-13, "inverse");
+  check_near(norm_two(FiniteQT(Laurent({{-1, 1.0}, {1, 1.0}}), 9, 9)),
+             2 * std::cos(std::acos(-1.0) / 10), 1e-13, "2-norm");
+}
+
+void functions_and_linear_equations() {
+  const QT a(Laurent({{0, 1.0}, {1, 0.1}}));
+  check_near(logm(a)(0, 2), -0.005, 1e-12, "logarithm");
+  check_near(expm(a)(0, 2), 0.005 * std::exp(1.0), 1e-12, "exponential");
+  const auto square = [](const ComplexVector& z) -> ComplexVector { return z.cwiseProduct(z); };
+  check_near(funm(a, square)(0, 1), 0.2, 1e-13, "square");
+  const FiniteQT b(a.symbol(), 3, 3);
+  check_near(solve_sylvester(b, b, b).to_dense(), Matrix::Identity(3, 3) / 2, 1e-14, "Sylvester");
+}
+
 void bad_matrices() {
   check_throws<SingularError>([] { QT(Laurent({{-1, 1.0}, {0, -0.7}, {1, 1.0}})).inverse(); },
                               "circle");
@@ -71,5 +98,7 @@ Tests qt_tests() {
           {"long bands multiply and invert", long_bands_multiply_and_invert},
           {"tall factors are compressed", tall_factors_are_compressed},
           {"Wiener-Hopf factors", wiener_hopf_factors},
+          {"complex and finite matrices", complex_and_finite_matrices},
+          {"functions and linear equations", functions_and_linear_equations},
           {"bad QT input", bad_matrices}};
 }

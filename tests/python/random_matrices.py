@@ -16,7 +16,9 @@ def written_out(symbol, shape, top=None, bottom=None):
     dense = sum((a * np.eye(*shape, d) for d, a in symbol.items()), np.zeros(shape))
     for corner, step in ((top, 1), (bottom, -1)):
         if corner is not None:
-            padding = [(0, side - used)[::step] for side, used in zip(shape, np.shape(corner), strict=True)]
+            padding = [
+                (0, side - used)[::step] for side, used in zip(shape, np.shape(corner), strict=True)
+            ]
             dense = dense + np.pad(corner, padding)
     return dense
 

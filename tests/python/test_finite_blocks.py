@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 
-from qtqbd import QBD, QT, FiniteQT, InvalidModelError, UnstableError, models, residual_g, residual_r, solve_quadratic
+from qtqbd import (
+    QBD,
+    QT,
+    FiniteQT,
+    InvalidModelError,
+    UnstableError,
+    models,
+    residual_g,
+    residual_r,
+    solve_quadratic,
+)
 from random_matrices import assert_same, random_matrix
 
 
@@ -16,12 +26,14 @@ def tandem(arrival, first, second, n):
 
 def swapped_tandem(arrival, first, second, n):
     """The level is the second queue. Arrivals that find the first one full are lost."""
-    local = FiniteQT({1: arrival, 0: -arrival - first - second}, n, top=[[first]], bottom=[[arrival]])
+    local = FiniteQT(
+        {1: arrival, 0: -arrival - first - second}, n, top=[[first]], bottom=[[arrival]]
+    )
     return FiniteQT({0: second}, n), local, FiniteQT({-1: first}, n)
 
 
 CASES = {
-    "buffer near empty": (tandem, 1, 3, 4),
+    "buffer near empty": (tandem, 0.1, 3, 4),
     "buffer near full": (tandem, 1, 4, 0.3),
     "level rises while the phase falls": (swapped_tandem, 0.3, 4, 1.5),
     "level rises for ever": (tandem, 3, 1, 4),
@@ -66,7 +78,8 @@ def test_chains_against_dense_blocks(case):
 
 
 def test_chains_of_any_order():
-    assert QBD(*tandem(1, 1.5, 2, 10**9)).solve().mean() == pytest.approx([2, 1], rel=1e-13)
+    idle = FiniteQT({-1: 2, 0: -3}, 10**9, top=[[2]])
+    assert QBD(*tandem(1, 1.5, 2, 10**9), idle).solve().mean() == pytest.approx([2, 1], rel=1e-13)
     short = QBD(*tandem(1, 1.5, 2, 5))
     assert short.solve().mean()[0] == pytest.approx(2, rel=1e-13)
     assert short.drift == pytest.approx(-0.5)

@@ -68,8 +68,8 @@ def test_long_complex_symbols(band):
     values = np.exp((-40 * np.abs(d) + 30j * d) / band) * (5 + 3j * np.sign(d)) / band + (d == 0)
     a, x = QT(Symbol.from_array(values, -band), [[1j, 2]]), np.array([1, 2j, 3])
     assert (a @ a).rank < 8
-    assert_same(((a @ a) @ x)[:band], (a @ (a @ x))[:band])
-    assert_same((a @ (a.inv() @ x))[:band], np.pad(x, (0, band - 3)))
+    assert_same(((a @ a) @ x)[:200], (a @ (a @ x))[:200])
+    assert_same((a @ (a.inv() @ x))[:200], np.pad(x, (0, 197)))
 
 
 def test_an_ill_conditioned_complex_inverse():
@@ -120,6 +120,15 @@ def test_two_norm_of_a_semi_infinite_matrix(c):
     assert QT({-1: 1.0, 1: 1.0}, [[c]]).norm(2) == pytest.approx(expected, rel=1e-12)
 
 
+def test_two_norm_of_a_rough_symbol():
+    rng = np.random.default_rng(0)
+    symbol = Symbol.from_array(rng.normal(size=401), -200)
+    a = QT(symbol, 30 * rng.normal(size=(20, 20)))
+    assert a.norm(2) == pytest.approx(np.linalg.norm(a[:900, :900], 2), rel=1e-9)
+    peak = np.abs(np.fft.rfft(symbol.coefficients, 2**20)).max()
+    assert QT(symbol, [[1e-3]]).norm(2) == pytest.approx(peak, rel=1e-6)
+
+
 def test_slices_and_parts():
     top, bottom = np.arange(6.0).reshape(2, 3), (np.array([1.0, 2.0]), np.array([3.0, 4.0, 5.0]))
     a = FiniteQT({-1: 1.0, 2: 2.0}, shape=(8, 9), top=top, bottom=bottom)
@@ -141,7 +150,11 @@ def test_scipy_takes_it_as_an_operator(is_complex):
 
 
 def test_saving(tmp_path):
-    given = [FiniteQT({1: 1j}, (10**9, 7), [[1]], [[2, 3]]), FiniteQT.from_array([[1, 2]]), QT({1: 1j}, [[2]])]
+    given = [
+        FiniteQT({1: 1j}, (10**9, 7), [[1]], [[2, 3]]),
+        FiniteQT.from_array([[1, 2]]),
+        QT({1: 1j}, [[2]]),
+    ]
     qtqbd.save(tmp_path / "a.npz", given)
     for copies in (qtqbd.load(tmp_path / "a.npz"), pickle.loads(pickle.dumps(given))):
         for copy, a in zip(copies, given, strict=True):

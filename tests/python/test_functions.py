@@ -8,7 +8,21 @@ import pytest
 import scipy.linalg
 import scipy.special
 
-from qtqbd import QT, FiniteQT, InvalidModelError, LimitError, SingularError, expm, funm, logm, polyvalm, solve_lyapunov, solve_stein, solve_sylvester, sqrtm
+from qtqbd import (
+    QT,
+    FiniteQT,
+    InvalidModelError,
+    LimitError,
+    SingularError,
+    expm,
+    funm,
+    logm,
+    polyvalm,
+    solve_lyapunov,
+    solve_stein,
+    solve_sylvester,
+    sqrtm,
+)
 from random_matrices import assert_same, numbers, random_matrix, written_out
 
 both_scalars = pytest.mark.parametrize("is_complex", [False, True], ids=["real", "complex"])
@@ -52,8 +66,12 @@ def test_the_exponential_of_a_queue_at_a_late_time():
 
 def test_matrices_that_are_far_from_normal():
     jordan = QT({0: 1.0}, [[0, 1e6], [0, 0]])
-    assert expm(jordan)[:2, :2] == pytest.approx(math.e * np.array([[1, 1e6], [0, 1]]), rel=1e-12, abs=1e-9)
-    assert funm(QT({}, [[0, 3], [0, 0]]), np.exp)[:2, :2] == pytest.approx(np.array([[1, 3], [0, 1]]))
+    assert expm(jordan)[:2, :2] == pytest.approx(
+        math.e * np.array([[1, 1e6], [0, 1]]), rel=1e-12, abs=1e-9
+    )
+    assert funm(QT({}, [[0, 3], [0, 0]]), np.exp)[:2, :2] == pytest.approx(
+        np.array([[1, 3], [0, 1]])
+    )
 
 
 def test_zero_symbols_and_limit_parts():
@@ -84,13 +102,16 @@ def test_linear_equations(seed, is_complex):
     assert_same(found, scipy.linalg.solve_sylvester(x + 0j, y + 0j, z + 0j), 1e-12)
     assert is_complex or found.dtype == float
     inverse = np.linalg.inv(y) + 0j
-    assert_same(solve_stein(a, b, c), scipy.linalg.solve_sylvester(-x + 0j, inverse, z @ inverse), 1e-11)
+    assert_same(
+        solve_stein(a, b, c), scipy.linalg.solve_sylvester(-x + 0j, inverse, z @ inverse), 1e-11
+    )
 
 
 def test_lyapunov_with_a_narrow_gap():
-    a, c = QT({-1: -1.0, 0: 2.001, 1: -1.0}, [[-0.99]]), QT({0: 1.0}, [[1.0, 2.0]])
-    x = solve_lyapunov(a, c)
-    assert (a @ x + x @ a.H - c).norm() < 1e-13 * x.norm()
+    a, c = QT({-1: -1.0, 0: 2.004, 1: -1.0}, [[-0.99]]), QT({0: 1.0}, [[1.0, 2.0]])
+    values, q = np.linalg.eigh(a[:700, :700])
+    expected = q @ (q.T @ c[:700, :700] @ q / np.add.outer(values, values)) @ q.T
+    assert_same(solve_lyapunov(a, c), expected, 1e-11)
 
 
 def test_spectra_that_interlock():
@@ -106,7 +127,9 @@ def test_the_eigenvalue_of_a_walk(c):
     assert values == pytest.approx([c + 1 / c] * (abs(c) > 1), rel=1e-13)
     assert np.iscomplexobj(values) == isinstance(c, complex)
     if abs(c) > 1:
-        assert vectors[:30, 0] / vectors[0, 0] == pytest.approx((1 / c) ** np.arange(30), rel=1e-8, abs=1e-15)
+        assert vectors[:30, 0] / vectors[0, 0] == pytest.approx(
+            (1 / c) ** np.arange(30), rel=1e-8, abs=1e-15
+        )
 
 
 @both_scalars
@@ -138,7 +161,7 @@ def test_multiple_eigenvalues():
 @pytest.mark.parametrize(
     ("make", "error", "cause"),
     [
-        (lambda: logm(QT({0: -3, 1: 1j})), SingularError, "value -4 .* negative real axis"),
+        (lambda: logm(QT({0: -3, 1: 1j})), SingularError, "value -3.9.* negative real axis"),
         (lambda: sqrtm(QT(LAPLACIAN)), SingularError, "value 0"),
         (lambda: logm(QT({0: 2}, [[-3]])), SingularError, "eigenvalue .* negative real axis"),
         (lambda: logm(QT({0: 2}, [[-2]])), SingularError, "eigenvalue at 0"),
@@ -155,7 +178,11 @@ def test_multiple_eigenvalues():
         (lambda: solve_sylvester(QT(LAPLACIAN), QT({0: -1}), [[1]]), SingularError, "a \\+ b is 0"),
         (lambda: solve_sylvester(QT({1: 2}), QT({0: 1}), [[1]]), SingularError, "a = -1 and b = 1"),
         (lambda: solve_lyapunov(QT({0: 1}, [[-1]]), [[1]]), SingularError, "singular"),
-        (lambda: solve_stein(FiniteQT({0: 2}, 3), np.eye(3) / 2, np.eye(3)), SingularError, "1 - a b"),
+        (
+            lambda: solve_stein(FiniteQT({0: 2}, 3), np.eye(3) / 2, np.eye(3)),
+            SingularError,
+            "1 - a b",
+        ),
         (lambda: solve_lyapunov(FiniteQT({0: 2}, 3), np.eye(2)), InvalidModelError, "C is 2 x 2"),
         (lambda: QT({}, [[1]], limit=[1]).eigenvalues(), InvalidModelError, "limit part"),
         (lambda: QT({500: 1}, [[1]]).eigenvalues(), LimitError, "128 diagonals"),

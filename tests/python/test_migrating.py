@@ -168,8 +168,9 @@ def test_cqt_toolbox():
     def line(there, expected, pieces=1, **variables):
         found = [evaluate(code, **variables) for code in lines.pop(there)[:pieces]]
         for value, wanted in zip(found, expected, strict=True):
-            corner = value[:20, :20] if isinstance(value, qtqbd.QT) else value
-            assert_allclose(corner, wanted[:20, :20], atol=1e-12)
+            if np.ndim(wanted) == 2:
+                value, wanted = value[:20, :20], wanted[:20, :20]
+            assert_allclose(value, wanted, atol=1e-12)
 
     neg, pos, u, v = [4, 1, 0.5], [4, -1], np.array([[1.0], [2]]), np.array([[0.5], [0], [1]])
     symbol = {-k: x for k, x in enumerate(neg)} | dict(enumerate(pos))
@@ -187,6 +188,28 @@ def test_cqt_toolbox():
     product = evaluate(lines.pop("cqtoption('threshold', t)")[1], t=1e-6, **pair)
     assert_allclose(product[:20, :20], (a @ b)[:20, :20], atol=1e-5)
 
+    ends = {"symbol": symbol, "m": 4, "n": 3, "E": u @ v.T, "F": [[0]]}
+    line("cqt(neg, pos, E, F, m, n)", [a[:4, :3]], **ends)
+    results = [a + b, a - b, -a, b @ np.linalg.inv(a), a.T, a]
+    line("A + B, A - B, -A, B / A, A.', conj(A)", results, 6, **pair)
+    results = [getattr(scipy.linalg, name)(a) for name in ("expm", "logm", "sqrtm", "sinm")]
+    there = "expm(A), logm(A), sqrtm(A), funm(A, f), polyvalm(p, A)"
+    line(there, [*results, a @ a], 5, f=np.sin, p=[1, 0, 0], **pair)
+    three = {"A": pair["A"], "B": pair["A"], "C": pair["B"]}
+    x = scipy.linalg.solve_sylvester(a, a, -b)
+    line("cqtlyap(A, B, C), cqtadi(A, B, C, alpha, beta)", [x], **three)
+    x = scipy.linalg.solve_sylvester(a, np.linalg.inv(a), -b @ np.linalg.inv(a))
+    line("cqtstein(A, B, C)", [x], **three)
+    short = {"A": qtqbd.FiniteQT(symbol, n, (u, v))}
+    results = [*(np.linalg.norm(a, kind) for kind in (1, np.inf, 2)), np.linalg.cond(a, 1)]
+    line("norm(A, 1), norm(A, inf), norm(A, 2), cond(A, 1)", results, 4, **short)
+    line("normest(A)", results[2:3], **short)
+    line("eig(A), eig_all(A), eig_single(A, x0)", [[3]], A=qtqbd.QT({1: 1}, [[3]]))
+    assert evaluate(lines.pop("ul(A)")[0], **pair).lower[0] == 1
+    there = "size(F), full(F), eye(n, 'like', F), for a finite F"
+    line(there, [(n, n), a, np.eye(n)], 3, F=short["A"], n=n)
+    line("limit(A), range(A), disp(A), cqtinfo(A)", [[], 4.5], 2, z=1, **pair)
+
     chain = PROBLEMS[7].walk().qbd()
     blocks = (chain.down, chain.local, chain.up, chain.boundary_local[0])
     stored = dict(zip(("Am1", "A0", "A1", "hA0"), (-block for block in blocks), strict=True))
@@ -196,6 +219,8 @@ def test_cqt_toolbox():
     for there in ("for any coefficients", "for the gallery"):
         eq = evaluate(lines.pop(f"cr(Am1, A0, A1), {there}")[0], **stored)
         assert_allclose([eq.G[:20, :20], eq.R[:20, :20]], [g[:20, :20], r[:20, :20]], atol=1e-12)
+    eq = evaluate(lines.pop("quadnewt(Am1, A0, A1)")[0], **stored)
+    assert_allclose(eq.G[:20, :20], g[:20, :20], atol=1e-12)
     check(lines.pop("The gallery's stationary distribution")[0], PROBLEMS[7].pmf(20), **stored)
     assert not lines
 

@@ -11,13 +11,13 @@ constexpr Index kMostSamples = Index{1} << 14;
 // A function whose values are noisier than this is not told from one that is not smooth.
 constexpr double kNoisiestFunction = 1e-13;
 
+}  // namespace
+
 ComplexVector sampled(const ScalarFunction& f, const ComplexVector& points) {
   ComplexVector values = f(points);
   if (values.size() == points.size()) return values;
   throw InvalidModelError(text("f gave ", values.size(), " values for ", points.size(), " points"));
 }
-
-}  // namespace
 
 Ellipse enclosing_ellipse(const std::vector<Complex>& points, bool symmetric, double margin) {
   const Eigen::Map<const ComplexVector> given(points.data(), count(points));

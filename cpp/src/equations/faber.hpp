@@ -26,6 +26,9 @@ struct Ellipse {
 /// are `symmetric` about the real axis, all its numbers are real.
 Ellipse enclosing_ellipse(const std::vector<Complex>& points, bool symmetric, double margin);
 
+/// f at the points, with the number of its values checked.
+ComplexVector sampled(const ScalarFunction& f, const ComplexVector& points);
+
 /// f = coefficients[0] + the sum of coefficients[k] F_k, to within `noise` in each.
 struct FaberSeries {
   ComplexVector coefficients;

@@ -9,6 +9,10 @@ namespace {
 // The spectrum of a short matrix can be far smaller than its symbol's curve.
 constexpr Index kLargestByEigenvalues = 512;
 
+[[noreturn]] void throw_not_real() {
+  throw NotRealError("f is not real on the real axis, so it needs a complex matrix");
+}
+
 // A series, with its sum on a row vector for each sight of the matrix.
 template <class T>
 struct Expansion {
@@ -16,7 +20,8 @@ struct Expansion {
   double radius;
   VectorOf<T> coefficients;
   std::vector<MatrixOf<T>> images;
-  double error = 0;  // relative, from the noise of the coefficients
+  double noise = 0;  // what the noise of the coefficients leaves in the sum
+  double error = 0;  // the same, relative to the sum
 
   Finite<T> variable(const Finite<T>& a) const { return 1 / radius * plus_identity(a, -centre); }
 };
@@ -30,7 +35,7 @@ std::optional<Expansion<T>> expansion(const Finite<T>& a, const ScalarFunction& 
   const std::optional<FaberSeries> series = faber_series(f, ellipse);
   if (!series) return {};
   if (!kIsComplex<T> && series->coefficients.imag().cwiseAbs().maxCoeff() > 64 * series->noise) {
-    throw NotRealError("f is not real on the real axis, so it needs a complex matrix");
+    throw_not_real();
   }
   Expansion<T> found{narrowed<T>(ellipse.centre),
                      narrowed<T>(ellipse.flatness),
@@ -58,7 +63,8 @@ std::optional<Expansion<T>> expansion(const Finite<T>& a, const ScalarFunction& 
     size = std::max(size, length(sum.data(), sum.size()));
     found.images.push_back(std::move(sum));
   }
-  found.error = series->noise == 0 ? 0 : 2 * series->noise * std::sqrt(1 + squares) / size;
+  found.noise = 2 * series->noise * std::sqrt(1 + squares);
+  found.error = found.noise == 0 ? 0 : found.noise / std::max(size, found.noise);
   return found;
 }
 
@@ -95,23 +101,36 @@ double distance_from_images(const Finite<T>& sum, const Expansion<T>& series, co
   return distance == 0 ? 0 : distance / sum.magnitude();
 }
 
+// f(z I), where f need not be analytic.
+template <class T>
+Finite<T> of_a_number(Index order, T z, const ScalarFunction& f) {
+  const Complex value = sampled(f, ComplexVector::Constant(1, z))[0];
+  if (!is_finite(value))
+    throw SingularError(text("f is ", value, " at ", z, ", which is the only eigenvalue"));
+  if (!kIsComplex<T> && value.imag() != 0) throw_not_real();
+  return narrowed<T>(value) * Finite<T>::identity(order);
+}
+
 // The tightest ellipse keeps furthest from the singularities of f. A wider one tames the growth.
 template <class T>
 Finite<T> analytic_function(const Finite<T>& a, const ScalarFunction& f, const Truncation& cut) {
   require_square(a, "a function");
+  if (const T diagonal = a.is_dense() ? a.entries()(0, 0) : a.symbol()[0];
+      plus_identity(a, -diagonal).magnitude() == 0) {
+    return of_a_number(a.rows(), diagonal, f);
+  }
   std::vector<Complex> points = outliers(a, 1e-3);
   if (!a.is_dense()) {
     const ComplexVector curve = curve_of(a.symbol());
     points.insert(points.end(), curve.begin(), curve.end());
   }
   const Ellipse tight = enclosing_ellipse(points, !kIsComplex<T>, 0);
-  double spread = plus_identity(a, -narrowed<T>(tight.centre)).magnitude();
-  if (spread <= 4 * kEps * std::abs(tight.centre))
-    spread = spread + 1e-3 * std::abs(tight.centre) + 1e-300;
+  const double spread = std::max(plus_identity(a, -narrowed<T>(tight.centre)).magnitude(),
+                                 1e-6 * std::abs(tight.centre));
   std::optional<Expansion<T>> best;
   for (const double share : {0.0, 0x1p-10, 0x1p-7, 0x1p-5, 0x1p-3, 0x1p-2, 0x1p-1, 1.0}) {
     const Ellipse ellipse = enclosing_ellipse(points, !kIsComplex<T>, share * spread);
-    if (ellipse.radius <= 4 * kEps * spread) continue;
+    if (ellipse.radius <= 1e-9 * spread) continue;
     std::optional<Expansion<T>> found = expansion(a, f, ellipse);
     if (found && (!best || found->error < best->error)) best = std::move(found);
     if (best && best->error <= 2e-14) break;
@@ -126,8 +145,14 @@ Finite<T> analytic_function(const Finite<T>& a, const ScalarFunction& f, const T
              ". It has a pole, a cut or an overflow there or nearby, or changes too fast. ",
              "expm, logm, sqrtm, powers and the inverse need no such ellipse"));
   }
-  judge_result(best->error, "the function may have a relative error", cut);
   Finite<T> sum = summed(*best, a, cut);
+  if (best->error > 1e-4) {
+    WarningScope::warn(Warning::kAccuracy,
+                       text("the function is far smaller than f is around the spectrum, ",
+                            "and may be off by about ", best->noise));
+    return sum;
+  }
+  judge_result(best->error, "the function may have a relative error", cut);
   judge_result(distance_from_images(sum, *best, a),
                "the function is off its action on a vector by a relative residual", cut);
   return sum;

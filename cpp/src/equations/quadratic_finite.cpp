@@ -42,13 +42,12 @@ FiniteQT with_limit_written_out(Index order, const QT& near, const QT& far, cons
         "the level drifts up away from the ends of the phase, and these lie too close to be solved "
         "apart");
   }
-  Sum head;
-  head.add(QT::from_parts(near.symbol(), near.u(), near.v()));
-  if (near.has_limit()) {
-    const Matrix rows = at_the_end<double>(share.decaying / share.constant[0], order).array() + 1;
-    head.add_outer(rows, near.limit());
-  }
-  return joined(order, order, head.exact(), far);
+  if (!near.has_limit()) return joined(order, order, near, far);
+  Matrix u = resized(near.u(), order, near.rank() + 1);
+  Matrix v = resized(near.v(), std::max(near.v().rows(), near.limit().size()), u.cols());
+  u.rightCols(1) = at_the_end<double>(share.decaying / share.constant[0], order).array() + 1;
+  v.topRightCorner(near.limit().size(), 1) = near.limit();
+  return joined(order, order, QT::from_parts(near.symbol(), std::move(u), std::move(v)), far);
 }
 
 // If the level drifts up in the middle, the reduction would take steps until its band is the order.
@@ -88,7 +87,15 @@ QuadraticSolution<FiniteQT> solve_by_ends(const FiniteQT& down, const FiniteQT& 
                                  0,
                                  std::move(near.report)};
   eq.report.notes.emplace_back("the two ends of the phase were reduced one by one");
-  check_solution(down, local, up, options, eq);
+  // Each end has checked its own rows. One product checks how the far rows reach the first columns.
+  eq.residual = std::max(near.residual, far.residual);
+  if (near.G.has_limit()) {
+    const Matrix x = resized(Vector::Ones(near.G.limit().size()), n, 1);
+    const Matrix image = eq.G.apply(x);
+    eq.residual = std::max(
+        eq.residual, max_abs(down.apply(x) + local.apply(image) + up.apply(eq.G.apply(image))));
+    judge_residual(eq.residual / local.magnitude(), options, eq.report);
+  }
   return eq;
 }
 

@@ -154,6 +154,17 @@ class AdiShifts {
   double expected_ = 1;
 };
 
+// (A - own) k(A, other)⁻¹. As a product it would cancel if the inverse is large, and as a sum if
+// the slope is small.
+Operand damping(const LinearKernel& k, const Operand& a, const Operand& inverse, Complex own,
+                Complex other, const Truncation& cut) {
+  const Operand shifted = plus_identity(a, -own);
+  const Complex slope = k.slope(other);
+  if (std::abs(slope) * shifted.magnitude() <= std::abs(k(own, other)))
+    return product(shifted, inverse, cut);
+  return plus_identity(-k(own, other) / slope * inverse, 1.0 / slope);
+}
+
 // Runs until the residual has fallen by the factor `goal`.
 Operand by_adi(const LinearKernel& k, const Operand& a, const Operand& b, Operand residual,
                AdiShifts shifts, double goal, Truncation cut) {
@@ -168,11 +179,14 @@ Operand by_adi(const LinearKernel& k, const Operand& a, const Operand& b, Operan
       at_restart = residual.magnitude();
     }
     const auto [alpha, beta] = shifts.take();
-    const Truncation loose = loosened(cut, std::min(1.0, 1e3 * residual.magnitude() / start));
-    const Operand w = product(product(shifted_inverse(a, k, beta, loose), residual, loose),
-                              shifted_inverse(b, k, alpha, loose), loose);
-    x = add(x, k(alpha, beta) * w, cut);
-    residual = product(product(plus_identity(a, -alpha), w, loose), plus_identity(b, -beta), loose);
+    Truncation loose = loosened(cut, std::min(1.0, 1e3 * residual.magnitude() / start));
+    const Operand left = shifted_inverse(a, k, beta, loose);
+    const Operand right = shifted_inverse(b, k, alpha, loose);
+    loose = above_noise(loose, k.slope(beta) * a.symbol(), left.symbol());
+    loose = above_noise(loose, k.slope(alpha) * b.symbol(), right.symbol());
+    x = add(x, k(alpha, beta) * product(product(left, residual, loose), right, loose), cut);
+    residual = product(product(damping(k, a, left, alpha, beta, loose), residual, loose),
+                       damping(k, b, right, beta, alpha, loose), loose);
   }
   return x;
 }

@@ -24,6 +24,16 @@ void require_bounded(Index rows, Index cols) {
   if (std::max(rows, cols) > kEndless / 2) throw LimitError("the order is past the limit of 2**60");
 }
 
+template <class T>
+void require_operand(const MatrixOf<T>& x, Index rows, Index result_rows) {
+  if (x.rows() != rows) {
+    throw InvalidModelError(
+        text("the vector has ", x.rows(), " entries, but the matrix takes ", rows));
+  }
+  require_finite<T>(x, "the vector");
+  require_storage(result_rows, x.cols());
+}
+
 std::vector<Index> reversed_indices(std::vector<Index> indices, Index size) {
   for (Index& i : indices) {
     if (i < 0 || i >= size) {
@@ -143,19 +153,17 @@ MatrixOf<T> BasicFiniteQT<T>::to_dense() const {
 
 template <class T>
 MatrixOf<T> BasicFiniteQT<T>::apply(const MatrixOf<T>& x) const {
-  if (!is_dense() || x.rows() != cols_) return transpose().apply_transposed(x);
-  require_finite<T>(x, "the vector");
-  return finite_product<T>(mul(entries_, x));
+  require_operand<T>(x, cols_, rows_);
+  if (is_dense()) return finite_product<T>(mul(entries_, x));
+  MatrixOf<T> y = resized<T>(head_.apply(x).decaying, rows_, x.cols());
+  const MatrixOf<T> last = x.bottomRows(tail_.v().rows()).colwise().reverse();
+  y.bottomRows(tail_.u().rows()) += mul(tail_.u(), inner<T>(tail_.v(), last)).colwise().reverse();
+  return finite_product<T>(std::move(y));
 }
 
 template <class T>
 MatrixOf<T> BasicFiniteQT<T>::apply_transposed(const MatrixOf<T>& x) const {
-  if (x.rows() != rows_) {
-    throw InvalidModelError(
-        text("the vector has ", x.rows(), " entries, but the matrix takes ", rows_));
-  }
-  require_finite<T>(x, "the vector");
-  require_storage(cols_, x.cols());
+  require_operand<T>(x, rows_, cols_);
   MatrixOf<T> y = finite_product<T>(transposed_times<T>(*this, x));
   return y.rows() == cols_ ? y : resized<T>(y, cols_, x.cols());
 }

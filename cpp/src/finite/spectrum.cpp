@@ -12,37 +12,13 @@ constexpr Index kArnoldiSteps = 60;
 // Up to this order all eigenvalues of a dense matrix cost no more than its outer ones.
 constexpr Index kAllEigenvalues = 200;
 
-}  // namespace
+// An approximate eigenvalue. It is an exact one of a matrix that lies `residual` away.
+struct RitzValue {
+  Complex value;
+  double residual;
+};
 
-ComplexVector symbol_curve(const ComplexLaurent& a) {
-  ComplexFft fft(fft_size(std::max<Index>(16 * a.reach(), 512)));
-  const ComplexVector values = fft.evaluate(strip(a));
-  const Index half = fft.points() / 2;
-  ComplexVector curve = ComplexVector::Zero(2 * half + 2);
-  for (Index j = 0; j < 2 * half; ++j) curve[j + (j < half ? 1 : 2)] = values[fft.position(j)];
-  // The grid leaves out 1 and -1, where a symbol is most often extreme.
-  for (Index d = a.low(); d <= a.high(); ++d) {
-    curve[0] += a[d];
-    curve[half + 1] += d % 2 == 0 ? a[d] : -a[d];
-  }
-  return curve;
-}
-
-template <class T>
-std::vector<Finite<T>> sights(const Finite<T>& a) {
-  if (is_endless(a) || a.rows() <= kCheapDense || !has_middle(a)) return {a};
-  return {endless(a.head()), endless(from_the_end(a))};
-}
-
-template <class T>
-MatrixOf<T> probe_of(const Finite<T>& sight) {
-  const Index rows = is_endless(sight) ? extent(sight) + sight.symbol().reach() + 8 : sight.rows();
-  require_storage(rows, 1);
-  MatrixOf<T> x = random_matrix<T>(rows, 1, 11);
-  return x / length(x.data(), rows);
-}
-
-// Products from the left keep the vectors short even beside a limit part.
+// Arnoldi's method. Products from the left keep the vectors short even beside a limit part.
 template <class T>
 std::vector<RitzValue> ritz_values(const Finite<T>& sight, Index steps) {
   steps = std::min(steps, sight.rows());
@@ -81,6 +57,36 @@ std::vector<RitzValue> ritz_values(const Finite<T>& sight, Index steps) {
   return found;
 }
 
+}  // namespace
+
+ComplexVector symbol_curve(const ComplexLaurent& a) {
+  ComplexFft fft(fft_size(std::max<Index>(16 * a.reach(), 512)));
+  const ComplexVector values = fft.evaluate(strip(a));
+  const Index half = fft.points() / 2;
+  ComplexVector curve = ComplexVector::Zero(2 * half + 2);
+  for (Index j = 0; j < 2 * half; ++j) curve[j + (j < half ? 1 : 2)] = values[fft.position(j)];
+  // The grid leaves out 1 and -1, where a symbol is most often extreme.
+  for (Index d = a.low(); d <= a.high(); ++d) {
+    curve[0] += a[d];
+    curve[half + 1] += d % 2 == 0 ? a[d] : -a[d];
+  }
+  return curve;
+}
+
+template <class T>
+std::vector<Finite<T>> sights(const Finite<T>& a) {
+  if (is_endless(a) || a.rows() <= kCheapDense || !has_middle(a)) return {a};
+  return {endless(a.head()), endless(from_the_end(a))};
+}
+
+template <class T>
+MatrixOf<T> probe_of(const Finite<T>& sight) {
+  const Index rows = is_endless(sight) ? extent(sight) + sight.symbol().reach() + 8 : sight.rows();
+  require_storage(rows, 1);
+  MatrixOf<T> x = random_matrix<T>(rows, 1, 11);
+  return x / length(x.data(), rows);
+}
+
 template <class T>
 std::vector<Complex> outliers(const Finite<T>& a, double tol) {
   if (a.is_dense() && a.rows() <= kAllEigenvalues) {
@@ -100,7 +106,6 @@ std::vector<Complex> outliers(const Finite<T>& a, double tol) {
 
 QTQBD_FOR_SCALARS(sights);
 QTQBD_FOR_SCALARS(probe_of);
-QTQBD_FOR_SCALARS(ritz_values);
 QTQBD_FOR_SCALARS(outliers);
 
 }  // namespace qtqbd

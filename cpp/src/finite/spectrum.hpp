@@ -25,16 +25,6 @@ std::vector<Finite<T>> sights(const Finite<T>& a);
 template <class T>
 MatrixOf<T> probe_of(const Finite<T>& sight);
 
-/// An approximate eigenvalue. It is an exact one of a matrix that lies `residual` away.
-struct RitzValue {
-  Complex value;
-  double residual;
-};
-
-/// From so many steps of Arnoldi's method on one of the sights.
-template <class T>
-std::vector<RitzValue> ritz_values(const Finite<T>& sight, Index steps);
-
 /// The eigenvalues that stand out from the curve, to a residual of `tol` times the magnitude. Of a
 /// dense matrix, all of them or the outer ones.
 template <class T>

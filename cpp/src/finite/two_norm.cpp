@@ -3,16 +3,18 @@
 // The eigenvalues crowd at the largest value of the symbol, where Lanczos's method is slow. So it
 // runs on (μ I - H)⁻¹, which spreads them out, with μ ever nearer to the top.
 #include <algorithm>
+#include <array>
 
 #include "finite/arithmetic.hpp"
 #include "finite/spectrum.hpp"
+#include "qtqbd/core/warnings.hpp"
 #include "qtqbd/finite/spectral.hpp"
 
 namespace qtqbd {
 namespace {
 
 // So many steps find the top to about a thousandth of its distance from μ.
-constexpr Index kLanczosSteps = 40;
+constexpr Index kLanczosSteps = 48;
 
 // The inverse gets longer as μ comes nearer. With nothing above the symbol in sight, the search of
 // a semi-infinite matrix ends at this relative distance.
@@ -64,44 +66,111 @@ double squared_peak(const BasicLaurent<T>& a) {
   return best;
 }
 
-bool by_real_part(const RitzValue& a, const RitzValue& b) {
-  return a.value.real() < b.value.real();
+struct Extremes {
+  double least, greatest;
+  double gain;  // what the last quarter of the steps added to the greatest
+};
+
+// The greatest eigenvalue of `sign` times the leading part of a tridiagonal matrix, by bisection.
+// It is taken to be at least 0.
+double top_of_tridiagonal(const std::vector<std::array<double, 2>>& rows, Index order,
+                          double sign) {
+  double low = 0;
+  double high = 0;
+  for (const auto& [diagonal, beside] : rows)
+    high = std::max(high, 3 * (std::abs(diagonal) + beside));
+  for (int step = 0; step < 60; ++step) {
+    const double middle = (low + high) / 2;
+    double pivot = 1;
+    for (Index k = 0; k < order && pivot > 0; ++k) {
+      pivot = middle - sign * rows[k][0] - rows[k][1] * (rows[k][1] / pivot);
+    }
+    (pivot > 0 ? high : low) = middle;
+  }
+  return low;
 }
 
-// For a Hermitian, positive semidefinite H whose spectrum is known to reach `floor`.
+// Lanczos's method for a Hermitian operator. Its extreme eigenvalues need no reorthogonalization.
+// It ends after so many steps, once the vectors add up to so many entries, or when it gains
+// nothing.
+template <class T, class Times>
+Extremes lanczos_extremes(const Times& times, MatrixOf<T> x, Index steps, Index entries) {
+  std::vector<std::array<double, 2>> rows;  // each diagonal entry, and the one before it
+  const auto extremes = [&] {
+    const double top = top_of_tridiagonal(rows, count(rows), 1);
+    return Extremes{-top_of_tridiagonal(rows, count(rows), -1), top,
+                    top - top_of_tridiagonal(rows, 3 * count(rows) / 4, 1)};
+  };
+  MatrixOf<T> previous(0, 1);
+  double beside = 0;
+  while (count(rows) < steps && entries > 0) {
+    MatrixOf<T> y = times(x);
+    const double size = length(y.data(), y.size());
+    add_padded<T>(y, previous, -beside);
+    rows.push_back({std::real(inner<T>(x.conjugate(), y)(0, 0)), beside});
+    add_padded<T>(y, x, -rows.back()[0]);
+    beside = length(y.data(), y.size());
+    if (beside <= 8 * kEps * size) return {extremes().least, extremes().greatest, 0};
+    entries -= y.size();
+    previous = std::exchange(x, chop<T>(std::move(y), kEps * size) / beside);
+    if (count(rows) % 16 == 0 && extremes().gain <= 4 * kEps * extremes().greatest) break;
+    InterruptScope::check();
+  }
+  return extremes();
+}
+
+// From an estimate that lies below, and a `floor` that the spectrum is known to reach.
 template <class T>
-double top_eigenvalue(const Finite<T>& h, double floor) {
-  std::vector<RitzValue> found = ritz_values(h, kLanczosSteps);
-  RitzValue top = *std::max_element(found.begin(), found.end(), by_real_part);
-  double best = std::max(floor, top.value.real());
-  if (best == 0 || (top.value.real() >= floor && top.residual <= 1e-13 * best)) return best;
-  double margin = 0.05;
+double top_by_inverses(const Finite<T>& h, double best, double floor, const Truncation& cut) {
+  double margin = 0.02;
   for (int round = 0; round < 24 && margin > 1e-13; ++round) {
     const double shift = best * (1 + margin);
+    Extremes found{-1, 0, 0};
     try {
-      found = ritz_values(rough_inverse(plus_identity(-h, shift), {}), kLanczosSteps);
-    } catch (const SingularError&) {
-      found = {{-1, 0}};
+      const Finite<T> inverted = rough_inverse(plus_identity(-h, shift), cut);
+      const auto times = [&](const MatrixOf<T>& x) { return transposed_times<T>(inverted, x); };
+      found = lanczos_extremes<T>(times, probe_of(h), kLanczosSteps, kEndless);
+    } catch (const SingularError&) {  // NOLINT(bugprone-empty-catch): the shift is an eigenvalue
     }
-    const auto [least, greatest] = std::minmax_element(found.begin(), found.end(), by_real_part);
-    if (least->value.real() < -1e-9 * std::abs(greatest->value)) {  // the shift is below the top
+    if (found.least < -1e-7 * found.greatest) {  // the shift is below the top
       best = shift;
       margin *= 2;
       continue;
     }
-    top = *greatest;
-    const double distance = 1 / top.value.real();
+    const double distance = 1 / found.greatest;
     best = std::max(best, shift - distance);
-    if (best > floor ? top.residual * distance * distance <= 1e-13 * best : margin < kClosestLook)
+    if (best > floor ? found.gain * distance * distance <= 1e-14 * best : margin < kClosestLook)
       break;
     margin /= 100;
   }
   return best;
 }
 
+// The squared norm of a matrix of a magnitude near 1, which is known to be at least `floor`.
 template <class T>
-double endless_top(const BasicQT<T>& h, double peak) {
-  return h.rank() == 0 ? peak : top_eigenvalue(endless(h), peak);
+double squared_norm(const Finite<T>& a, double floor) {
+  if (is_endless(a) && a.head().rank() == 0) return floor;
+  const Finite<T> turned = a.adjoint();
+  const auto times = [&](const MatrixOf<T>& x) {
+    return transposed_times<T>(a, transposed_times<T>(turned, x));
+  };
+  const auto is_settled = [&](const Extremes& e) { return e.gain <= 1e-14 * e.greatest; };
+  Extremes found = lanczos_extremes<T>(times, probe_of(turned), kLanczosSteps, kEndless);
+  if (is_settled(found)) return std::max(floor, found.greatest);
+  try {
+    // A rough symbol, such as that of a residual, has no inverse of low rank. But its peaks are
+    // sharp.
+    Truncation cut;
+    cut.limits = {Index{1} << 21, 96 + 3 * (a.head().rank() + a.tail().rank())};
+    return top_by_inverses(product(turned, a, cut), std::max(floor, found.greatest), floor, cut);
+  } catch (const LimitError&) {
+    found = lanczos_extremes<T>(times, probe_of(turned), 4096, is_endless(a) ? 1 << 22 : 1 << 26);
+  }
+  if (found.greatest > floor && found.gain > 1e-10 * found.greatest) {
+    WarningScope::warn(Warning::kAccuracy, text("the norm may be too small by a fraction of about ",
+                                                found.gain / found.greatest));
+  }
+  return std::max(floor, found.greatest);
 }
 
 }  // namespace
@@ -113,17 +182,19 @@ double norm_two(const BasicFiniteQT<T>& a) {
   const double scale = unit_scale(a.magnitude());
   const Finite<T> b = scale * (a.cols() > a.rows() ? a.transpose() : a);
   const double peak = squared_peak(b.symbol());
-  if (is_endless(b) && b.head().rank() == 0) return std::sqrt(peak) / scale;
-  const Finite<T> h = multiply(b.adjoint(), b, {});
-  if (is_endless(h)) return std::sqrt(endless_top(h.head(), peak)) / scale;
-  const Index order = std::max(kAsymptoticOrder, 16 * (extent(h) + h.symbol().reach()));
-  if (h.rows() <= order) return std::sqrt(top_eigenvalue(h, 0)) / scale;
+  if (is_endless(b)) return std::sqrt(squared_norm(b, peak)) / scale;
+  const Index order = std::max(kAsymptoticOrder, 16 * (extent(b) + b.symbol().reach()));
+  if (b.cols() <= order) return std::sqrt(squared_norm(b, 0)) / scale;
 
-  const double ends = std::max(endless_top(h.head(), peak), endless_top(from_the_end(h), peak));
-  if (ends > peak * (1 + 1e-6)) return std::sqrt(ends) / scale;
-  const double ratio = static_cast<double>(order) / static_cast<double>(h.rows());
-  if (ratio < 1e-4) return std::sqrt(ends) / scale;
-  const double shortfall = ends - top_eigenvalue(shortened(h, order), 0);
+  // Rows that the symbol does not reach can be left out, so the far end has a short band too.
+  const Index rows = std::min(
+      b.rows(), b.cols() + b.symbol().reach() + corner_side(b.head()) + corner_side(b.tail()));
+  const Finite<T> c = Finite<T>::from_parts(rows, b.cols(), b.head(), b.tail());
+  const double ends =
+      std::max(squared_norm(endless(c.head()), peak), squared_norm(endless(from_the_end(c)), peak));
+  const double ratio = static_cast<double>(order) / static_cast<double>(c.cols());
+  if (ends > peak * (1 + 1e-6) || ratio < 1e-4) return std::sqrt(ends) / scale;
+  const double shortfall = ends - squared_norm(shortened(c, order), 0);
   return std::sqrt(ends - shortfall * ratio * ratio) / scale;
 }
 
