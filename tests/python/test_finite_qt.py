@@ -104,6 +104,8 @@ def test_the_order_does_not_matter():
         assert_same(found[:30, :30], expected[:30, :30])
         assert_same(found[-30:, -30:], expected[-30:, -30:])
         assert found.norm() == pytest.approx(np.linalg.norm(expected, np.inf), rel=1e-13)
+    tall = FiniteQT({0: 1.0, -1: 2.0}, (10**9, 2))
+    assert (tall @ tall.T)[2, :4] == pytest.approx([0, 2, 4, 0], abs=1e-14)
     wide = FiniteQT({0: 1.0, 1: 2.0}, (10**9, 3 * 10**9))
     assert (wide @ wide.T)[-1, -2:].tolist() == [2, 5]
 

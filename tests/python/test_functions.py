@@ -150,6 +150,35 @@ def test_eigenvalues_against_a_long_section(seed, is_complex):
     assert all(np.abs(values - z).min() < 1e-11 for z in clear)
 
 
+def test_eigenvalues_with_a_root_near_the_circle():
+    """With one diagonal below, the eigenvector of the corner c is z**j for z = a[-1] / c."""
+    for a2 in range(-3, 4):
+        for c in (-4, 3j, 2.5):
+            a = QT({-1: 2, 0: 3, 1: -2 + 2j, 2: a2 + 1j}, [[c]])
+            value = a.symbol(2 / c)
+            inner = np.abs(np.roots([a2 + 1j, -2 + 2j, 3 - value, 2])) < 1
+            assert a.eigenvalues() == pytest.approx([value] * (inner.sum() == 1), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "corner", [[1.01, 1.02, 1.03, 1.04], [1.001, 1.002, 1.003], [1.01] * 4, [2.0] * 14]
+)
+def test_eigenvalues_that_crowd(corner):
+    """The matrix is several walks, interleaved."""
+    n, c = len(corner), np.array(corner)
+    values = QT({-n: 1.0, n: 1.0}, np.diag(c)).eigenvalues()
+    assert values.dtype == float
+    assert values == pytest.approx(c + 1 / c, rel=1e-13)
+
+
+def test_large_entries_beside_small_ones():
+    assert QT({-1: 1, 0: 1e6, 1: 1}, [[2]]).eigenvalues() == pytest.approx([1e6 + 2.5], rel=1e-15)
+    assert QT({-1: 1, 1: 1}, np.diag([1e9, 2])).eigenvalues() == pytest.approx([2.5, 1e9])
+    a = FiniteQT({-1: 1.0, 0: 4.0, 1: 1.0}, 100, [[1e8]])
+    values, q = np.linalg.eigh(a.toarray())
+    assert_same(sqrtm(a), q * np.sqrt(values) @ q.T, 1e-11)
+
+
 def test_multiple_eigenvalues():
     values, vectors = QT({0: 1.0}, np.diag([2.0, 2.0, 5.0])).eig()
     assert values == pytest.approx([3, 3, 6], rel=1e-13)

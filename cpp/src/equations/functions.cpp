@@ -104,11 +104,17 @@ Finite<T> off_the_cut(const Finite<T>& a, const std::string& name) {
            "precision. The ", name, " is cut there, so it has no principal value"));
 }
 
-// A power of 4 that brings the matrix, or its symbol, to a size near 1.
+// A power of 4 that brings the largest eigenvalues to a size near 1. Larger ones would cost the
+// iteration its digits. The norm alone overstates them in a matrix that is far from normal.
 template <class T>
-double root_scale(const Finite<T>& a) {
-  return std::pow(unit_scale(std::sqrt(a.is_dense() ? a.magnitude() : a.symbol().wiener_norm())),
-                  2);
+double root_scale(const Finite<T>& a, const Truncation& cut) {
+  double size = a.magnitude();
+  if (size > 4 * a.symbol().wiener_norm()) {
+    const Finite<T> unit = 1 / size * a;
+    size = std::max(a.symbol().wiener_norm(),
+                    size * std::max(1e-8, product(unit, unit, cut).magnitude()));
+  }
+  return std::pow(unit_scale(std::sqrt(size)), 2);
 }
 
 // Cyclic reduction for the square root, after Meini, "The matrix square root from a new functional
@@ -116,7 +122,7 @@ double root_scale(const Finite<T>& a) {
 // conditioned as the root.
 template <class T>
 Finite<T> root_off_the_cut(const Finite<T>& a, const std::string& name, const Truncation& cut) {
-  const double scale = root_scale(a);
+  const double scale = root_scale(a, cut);
   Finite<T> y = plus_identity(-scale * a, 1);
   Finite<T> z = 2.0 * plus_identity(scale * a, 1);
   StallWatch watch;
@@ -160,7 +166,7 @@ Finite<T> logarithm(const Finite<T>& given, const std::string& name, const Trunc
   const auto is_near_identity = [](const Finite<T>& x) {
     return plus_identity(x, -1).magnitude() <= 0.5;
   };
-  const double scale = is_near_identity(a) ? 1 : root_scale(a);
+  const double scale = is_near_identity(a) ? 1 : root_scale(a, cut);
   Finite<T> r = scale * a;
   require_logarithm(r, name, cut);
   double factor = 2;

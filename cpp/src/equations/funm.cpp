@@ -138,7 +138,10 @@ Finite<T> analytic_function(const Finite<T>& a, const ScalarFunction& f, const T
   if (!(best && best->error <= 1e-12) && !a.is_dense() && a.rows() <= kLargestByEigenvalues) {
     return analytic_function(densified(a), f, cut);
   }
-  if (!best) {
+  // A sum that is far below the noise of f is no fault of the ellipse, but polynomials that grow
+  // are.
+  if (!best ||
+      (best->error > 1e-8 && best->noise > 1e-10 * best->coefficients.cwiseAbs().maxCoeff())) {
     throw SingularError(
         text("f must be analytic on an ellipse around the spectrum, which lies within ",
              tight.radius * (1 + std::abs(tight.flatness)), " of ", tight.centre,

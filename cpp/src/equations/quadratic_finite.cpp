@@ -10,6 +10,9 @@ namespace {
 // Up to this order dense blocks are the quicker way.
 constexpr Index kQuickDenseBlocks = 192;
 
+// A limit part is written out in factors with this many rows at most.
+constexpr Index kLongestLimitPart = Index{1} << 22;
+
 template <class T>
 void require_one_order(const Finite<T>& down, const Finite<T>& local, const Finite<T>& up) {
   require_square(local, "local");
@@ -43,6 +46,13 @@ FiniteQT with_limit_written_out(Index order, const QT& near, const QT& far, cons
         "apart");
   }
   if (!near.has_limit()) return joined(order, order, near, far);
+  if (order > kLongestLimitPart) {
+    throw LimitError(text(
+        "the level drifts up away from the ends of the phase, so every row of G reaches its first ",
+        "columns. That is stored up to an order of ", kLongestLimitPart,
+        "; QBD's solve() needs no G"));
+  }
+  require_storage(order, near.rank() + 1);
   Matrix u = resized(near.u(), order, near.rank() + 1);
   Matrix v = resized(near.v(), std::max(near.v().rows(), near.limit().size()), u.cols());
   u.rightCols(1) = at_the_end<double>(share.decaying / share.constant[0], order).array() + 1;

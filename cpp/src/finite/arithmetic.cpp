@@ -24,7 +24,8 @@ template <class T>
 bool has_far_corner(const Finite<T>& a, const Finite<T>& b) {
   if (is_endless(a)) return false;
   return a.tail().rank() + b.tail().rank() > 0 ||
-         (a.symbol().high() > a.cols() - a.rows() && b.symbol().low() < b.cols() - b.rows());
+         (a.symbol().size() > 0 && b.symbol().size() > 0 &&
+          a.symbol().high() > a.cols() - a.rows() && b.symbol().low() < b.cols() - b.rows());
 }
 
 template <class T>
@@ -32,6 +33,14 @@ MatrixOf<T> dense_product(const Finite<T>& a, const Finite<T>& b) {
   require_storage(a.rows(), b.cols());
   if (a.is_dense() && !b.is_dense()) return b.apply_transposed(a.entries().transpose()).transpose();
   return b.is_dense() ? a.apply(b.entries()) : a.apply(b.to_dense());
+}
+
+// A tall matrix with few columns, with its Toeplitz part counted as a correction.
+template <class T>
+Finite<T> without_symbol(const Finite<T>& a, const Truncation& cut) {
+  const MatrixOf<T> top = a.head().section(
+      std::min(a.rows(), a.cols() + a.symbol().reach() + corner_side(a.head())), a.cols());
+  return Finite<T>::from_parts(a.rows(), a.cols(), {{}, top, {}, cut}, a.tail());
 }
 
 }  // namespace
@@ -157,6 +166,12 @@ Finite<T> add(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
 template <class T>
 Finite<T> multiply(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
   if (is_endless(a)) return endless(multiply(a.head(), b.head(), cut));
+  // The symbol of this product would run on where the factors have ended, and a long corner undo
+  // it.
+  if (a.symbol().size() > 0 && a.cols() <= cut.limits.rank &&
+      std::min(a.rows(), b.cols()) > 2 * a.cols() + 64) {
+    return multiply(without_symbol(a, cut), b, cut);
+  }
   const double operands = a.magnitude() * b.magnitude();
   const bool apart =
       a.cols() == b.rows() && !a.is_dense() && !b.is_dense() && extent(a) + extent(b) <= a.cols();

@@ -40,55 +40,137 @@ Complex log_determinant(ComplexMatrix a) {
   return sum;
 }
 
+// The matrix less its diagonal, in units of what is left of its symbol.
+struct Centred {
+  explicit Centred(const ComplexQT& a)
+      : centre(a.symbol()[0]), matrix(plus_identity(endless(a), -centre).head()) {
+    const double symbol = matrix.symbol().wiener_norm();
+    scale =
+        unit_scale(symbol == 0 ? matrix.magnitude() : std::max(symbol, 1e-30 * matrix.magnitude()));
+    matrix = scale * matrix;
+  }
+
+  Complex centre;
+  ComplexQT matrix;
+  double scale = 1;
+};
+
+// The sum of d^order a[d] z^d.
+Complex symbol_moment(const ComplexLaurent& a, Complex z, int order = 0) {
+  Complex sum;
+  for (Index d = a.high(); d >= a.low(); --d)
+    sum = sum * z + std::pow(static_cast<double>(d), order) * a[d];
+  return sum * std::pow(z, static_cast<int>(a.low()));
+}
+
+// One point of the circle for each place where the curve turns back. Eigenvalues crowd there.
+std::vector<Complex> turning_points(const ComplexLaurent& a) {
+  std::vector<Complex> points;
+  const Index tries = 8 * a.reach();
+  for (Index k = 0; k < tries; ++k) {
+    Complex z = std::polar(1.0, 2 * kPi * static_cast<double>(k) / static_cast<double>(tries));
+    for (int step = 0; step < 12; ++step) z -= z * symbol_moment(a, z, 1) / symbol_moment(a, z, 2);
+    const auto is_known = [&](Complex known) {
+      return std::abs(symbol_moment(a, known) - symbol_moment(a, z)) < 1e-8;
+    };
+    const bool turns = std::abs(std::abs(z) - 1) < 0.02 && std::abs(symbol_moment(a, z, 1)) < 1e-8;
+    if (turns && std::none_of(points.begin(), points.end(), is_known))
+      points.push_back(phase_of(z));
+  }
+  return points;
+}
+
+// Adds to `found` what it finds of a centred matrix. Its unknown x is λ, or with `by_root` a root
+// z.
 class EigenvalueSearch {
  public:
-  // For a matrix of a magnitude near 1.
-  explicit EigenvalueSearch(const ComplexQT& a) : a_(a), resolvent_(a) {}
+  EigenvalueSearch(const ComplexQT& a, std::vector<Complex>& found)
+      : a_(a), resolvent_(a), found_(found) {}
 
-  std::vector<Complex> run() {
-    const Index width = a_.symbol().size();
-    const Index order = corner_side(a_) + width + kSectionMargin;
+  void from_section() {
+    const Index order = corner_side(a_) + a_.symbol().size() + kSectionMargin;
     const ComplexVector guesses = dense_eigenvalues(a_.section(order, order));
     for (const Complex& guess : guesses) {
       resolvent_.move_to(guess);
-      if (!(resolvent_.decay() < 0.98)) continue;
+      if (!(resolvent_.decay() < 0.999)) continue;
       // A point beside the guess, since the guess may be a zero that has been divided out.
       const Complex offset =
           std::polar(1e-5 * (1 - resolvent_.decay()) * (std::abs(guess) + 1e-3), 1.0);
       seek(guess + 2.0 * offset, guess + offset, false);
     }
-    const Index starts = std::min<Index>(16 + 4 * (width + corner_side(a_)), 128);
-    for (Index k = 0; k < starts && a_.symbol().low() < 0; ++k) {
-      const Complex z =
-          std::polar(0.98, 2 * kPi * (static_cast<double>(k) + 0.1) / static_cast<double>(starts));
-      for (int again = 0; again < 4 && seek(0.999 * z, z, true);) ++again;
+  }
+
+  void from_circle() {
+    if (a_.symbol().low() >= 0) return;
+    const auto exhaust = [&](Complex direction, double gap) {
+      const Complex z = direction * std::polar(1 - gap, gap / 8);
+      for (Index again = 0; again <= a_.rank() && seek((1 - gap / 16) * z, z, true);) ++again;
+    };
+    const Index starts = std::min<Index>(16 + 4 * (a_.symbol().size() + corner_side(a_)), 96);
+    for (Index k = 0; k < starts; ++k) {
+      exhaust(std::polar(1.0, 2 * kPi * static_cast<double>(k) / static_cast<double>(starts)),
+              0.02);
     }
-    return found_;
+    for (const Complex& z : turning_points(a_.symbol())) {
+      for (int power = 3; power <= 12; ++power) exhaust(z, std::pow(4.0, -power));
+    }
   }
 
  private:
+  ComplexMatrix small_matrix(Complex x, bool by_root) {
+    resolvent_.move_to(by_root ? symbol_moment(a_.symbol(), x) : x,
+                       by_root ? std::optional(x) : std::nullopt);
+    return resolvent_.small_matrix();
+  }
+
   // The logarithm of the determinant, with the known zeros divided out.
   Complex measure(Complex x, bool by_root) {
-    if (by_root) {
-      Complex value;
-      for (Index d = a_.symbol().high(); d >= a_.symbol().low(); --d)
-        value = value * x + a_.symbol()[d];
-      resolvent_.move_to(value * std::pow(x, static_cast<int>(a_.symbol().low())), x);
-    } else {
-      resolvent_.move_to(x);
-    }
-    Complex sum = log_determinant(resolvent_.small_matrix());
+    Complex sum = log_determinant(small_matrix(x, by_root));
     for (const Complex& known : found_) sum -= std::log(resolvent_.lambda() - known);
     return sum;
   }
 
+  // The number of eigenvectors at x.
+  Index nullity(Complex x, bool by_root) {
+    const ComplexMatrix small = small_matrix(x, by_root);
+    if (!(resolvent_.decay() < kSlowestDecay) || !small.allFinite()) return 0;
+    const Vector values = svd<Complex>(small).values;
+    const double noise = 64 * kEps / std::pow(1 - resolvent_.decay(), by_root ? 1 : 2);
+    return (values.array() <= std::max(1e-11, noise) + std::max(1e-14, noise) * values[0]).count();
+  }
+
+  // The secant method on the small matrix itself, which stays fast where several of its singular
+  // values vanish together. Each step goes to the nearest point at which its linear model is
+  // singular.
+  Complex polished(Complex x, double stride, bool by_root) {
+    Complex previous = x + stride;
+    ComplexMatrix before = small_matrix(previous, by_root);
+    for (int step = 0; step < 8; ++step) {
+      const ComplexMatrix now = small_matrix(x, by_root);
+      ComplexVector ratios;
+      try {
+        ratios = dense_eigenvalues(solve<Complex>(now, now - before));
+      } catch (const SingularError&) {
+        break;
+      }
+      Index nearest = 0;
+      ratios.cwiseAbs2().maxCoeff(&nearest);
+      const Complex change = (x - previous) / ratios[nearest];
+      if (!is_finite(change) || std::abs(change) <= kEps * std::abs(x)) break;
+      previous = std::exchange(x, x - change);
+      before = now;
+    }
+    return x;
+  }
+
   // At a multiple zero the steps shrink only linearly, and end in noise. So the best point counts.
   bool seek(Complex previous, Complex x, bool by_root) {
+    const double stride = std::abs(x - previous);
     Complex before = measure(previous, by_root);
     const double start = before.real();
     Complex best = x;
     double least = kInfinity;
-    for (int step = 0, idle = 0; step < 200 && idle < 6; ++step) {
+    for (int step = 0, idle = 0, escapes = 0; step < 120 && idle < 6 && escapes < 3; ++step) {
       const Complex now = measure(x, by_root);
       if (std::isnan(now.real())) break;
       idle = now.real() < least - 0.1 ? 0 : idle + 1;
@@ -97,24 +179,32 @@ class EigenvalueSearch {
       if (!is_finite(change) || std::abs(change) <= kEps * std::abs(x)) break;
       previous = std::exchange(x, x - change);
       before = now;
-      if (by_root ? std::abs(std::abs(x) - 1) > 0.25 : std::abs(x) > 4 * a_.magnitude()) break;
+      if (by_root ? std::abs(x) < 0.75 || std::abs(x) > 1.25 : std::abs(x) > 4 * a_.magnitude())
+        break;
+      if (by_root && std::abs(x) >= 1) {
+        x = phase_of(x) * (1 - (1 - std::abs(previous)) / 4);
+        ++escapes;
+      }
     }
     if (!(least < start - 3)) return false;
-    measure(best, by_root);
-    if (!(resolvent_.decay() < kSlowestDecay)) return false;
-    const ComplexMatrix small = resolvent_.small_matrix();
-    if (!small.allFinite()) return false;
-    const Vector values = svd<Complex>(small).values;
-    const double noise =
-        std::max(1e-11, 64 * kEps / std::pow(1 - resolvent_.decay(), by_root ? 1 : 2));
-    if (!(values[values.size() - 1] <= noise * (1 + values[0]))) return false;
-    found_.push_back(resolvent_.lambda());
-    return true;
+    const bool converged = nullity(best, by_root) > 0;
+    const Complex better = polished(best, stride / 16, by_root);
+    const Index vectors = nullity(better, by_root);
+    if (vectors == 0 && !converged) return false;
+    small_matrix(vectors > 0 ? better : best, by_root);
+    const Complex lambda = resolvent_.lambda();
+    const auto is_copy = [&](Complex known) {
+      return std::abs(known - lambda) <= 1e-11 * (1 + std::abs(lambda));
+    };
+    // A zero that is still there when its eigenvectors are divided out is a defective one.
+    const Index fresh = vectors - std::count_if(found_.begin(), found_.end(), is_copy);
+    found_.insert(found_.end(), std::max<Index>(fresh, converged ? 1 : 0), lambda);
+    return fresh > 0 || converged;
   }
 
   const ComplexQT& a_;
   ReducedResolvent resolvent_;
-  std::vector<Complex> found_;
+  std::vector<Complex>& found_;
 };
 
 // The eigenvalues of a real matrix are real or come in conjugate pairs, which rounding must not
@@ -124,9 +214,10 @@ void restore_symmetry(std::vector<Complex>& values) {
     Complex& mirror = *std::min_element(values.begin(), values.end(), [&](Complex x, Complex y) {
       return std::norm(x - std::conj(value)) < std::norm(y - std::conj(value));
     });
-    if (std::abs(value.imag()) < 1e-13 || (&mirror == &value && std::abs(value.imag()) < 1e-5)) {
+    const double size = 1 + std::abs(value);
+    if (std::abs(value.imag()) < (&mirror == &value ? 1e-5 : 1e-12) * size) {
       value = value.real();
-    } else if (std::abs(mirror - std::conj(value)) < 1e-10) {
+    } else if (std::abs(mirror - std::conj(value)) < 1e-10 * size) {
       mirror = std::conj(value);
     }
   }
@@ -141,14 +232,20 @@ ComplexVector eigenvalues_of(const ComplexQT& a, bool real) {
                           " diagonals and a correction of at most ", kLargestCorner,
                           " rows and columns"));
   }
-  const double scale = unit_scale(a.magnitude());
-  const ComplexQT scaled = scale * a;
-  std::vector<Complex> values = EigenvalueSearch(scaled).run();
+  const Centred centred(a);
+  std::vector<Complex> values;
+  EigenvalueSearch search(centred.matrix, values);
+  search.from_section();
+  search.from_circle();
+  // A root just outside the circle is one just inside it for the transpose.
+  const ComplexQT turned = centred.matrix.transpose();
+  EigenvalueSearch(turned, values).from_circle();
   if (real) restore_symmetry(values);
   std::sort(values.begin(), values.end(), [](Complex x, Complex y) {
     return std::pair(x.real(), x.imag()) < std::pair(y.real(), y.imag());
   });
-  return Eigen::Map<const ComplexVector>(values.data(), count(values)) / scale;
+  return Eigen::Map<const ComplexVector>(values.data(), count(values)).array() / centred.scale +
+         centred.centre;
 }
 
 // The copies of a multiple eigenvalue take the null vectors of the first one in turn, as far as it
@@ -156,8 +253,8 @@ ComplexVector eigenvalues_of(const ComplexQT& a, bool real) {
 Eigenpairs eigenpairs_of(const ComplexQT& a, bool real) {
   Eigenpairs pairs{eigenvalues_of(a, real), {}};
   const double scale = unit_scale(a.magnitude());
-  const ComplexQT scaled = scale * a;
-  ReducedResolvent resolvent(scaled);
+  const Centred centred(a);
+  ReducedResolvent resolvent(centred.matrix);
   for (Index k = 0; k < pairs.values.size(); ++k) {
     const auto is_copy = [&](Index j) {
       return scale * std::abs(pairs.values[j] - pairs.values[k]) < 1e-13;
@@ -167,7 +264,7 @@ Eigenpairs eigenpairs_of(const ComplexQT& a, bool real) {
     for (Index j = k - 1; j >= 0; --j) {
       if (is_copy(j)) std::tie(first, copies) = std::pair(j, copies + 1);
     }
-    resolvent.move_to(scale * pairs.values[first]);
+    resolvent.move_to(centred.scale * (pairs.values[first] - centred.centre));
     const Svd<Complex> small = svd<Complex>(resolvent.small_matrix());
     Index null = a.rank() - 1 - copies;
     if (null < 0 || small.values[null] > 1e-11 * (1 + small.values[0])) null = a.rank() - 1;

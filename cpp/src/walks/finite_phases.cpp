@@ -17,6 +17,8 @@ constexpr Index kQuickDensePhases = 400;
 // The most probability that the far end may have.
 constexpr double kNeverReached = 1e-20;
 
+constexpr Index kLongestReversal = Index{1} << 22;
+
 std::vector<const FiniteQT*> blocks_of(const Qbd<FiniteQT>& chain) {
   std::vector<const FiniteQT*> blocks{&chain.local, &chain.down, &chain.up};
   for (const auto* list : {&chain.boundary_local, &chain.boundary_up, &chain.boundary_down}) {
@@ -79,6 +81,11 @@ void require_falling_level(const Level<QT>& level, Index room, const Limits& lim
 
 // The distribution on the first `order` phases, or on those in reverse.
 Distribution cut_to(const Distribution& pi, Index order, bool reversed) {
+  if (reversed && order > kLongestReversal) {
+    throw LimitError(text(
+        "the probability lies at the last phases, which are tabulated up to an order of ",
+        kLongestReversal, ". Count the phases from the other end, as free places in the buffer"));
+  }
   require_storage(order, pi.factor(1).width());
   Matrix phases = pi.factor(1).range(0, order);
   if (reversed) phases.rowwise().reverseInPlace();
