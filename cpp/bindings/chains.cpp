@@ -90,6 +90,11 @@ py::class_<Chain> bind_chain(py::module_& m, const char* name) {
 }
 
 template <class Block>
+py::dict drift_of(const Qbd<Block>& chain, const Options& options) {
+  return to_dict(unlocked([&] { return drift(chain, options); }));
+}
+
+template <class Block>
 auto qbd_constructor() {
   using List = std::vector<Block>;
   using Maybe = std::optional<Block>;
@@ -111,11 +116,13 @@ py::class_<Qbd<Block>> bind_qbd(py::module_& m, const char* name) {
 void bind_chains(py::module_& m) {
   bind_distributions(m);
   bind_qbd<Matrix>(m, "DenseQbd")
-      .def("drift", [](const Qbd<Matrix>& c,
-                       const Options& o) { return to_dict(unlocked([&] { return drift(c, o); })); })
+      .def("drift", drift_of<Matrix>)
       .def("mean_first_passage", &mean_first_passage, Compute())
       .def("poisson_table", &poisson_table, Compute());
   bind_chain<Qbd<FiniteQT>>(m, "FiniteQbd").def(qbd_constructor<FiniteQT>());
+  bind_chain<Qbd<Sparse>>(m, "SparseQbd")
+      .def(qbd_constructor<Sparse>())
+      .def("drift", drift_of<Sparse>);
   bind_qbd<QT>(m, "QtQbd")
       .def("process",
            [](const Qbd<QT>& chain) {

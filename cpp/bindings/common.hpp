@@ -19,6 +19,7 @@ py::dict to_dict(const Report& report);
 void bind_kernels(py::module_& m);
 void bind_qt(py::module_& m);
 void bind_finite(py::module_& m);
+void bind_sparse(py::module_& m);
 void bind_equations(py::module_& m);
 void bind_chains(py::module_& m);
 void bind_counters(py::module_& m);

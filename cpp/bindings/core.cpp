@@ -80,6 +80,7 @@ PYBIND11_MODULE(_core, m) {
   bind_kernels(m);
   bind_qt(m);
   bind_finite(m);
+  bind_sparse(m);
   bind_equations(m);
   bind_chains(m);
   bind_counters(m);

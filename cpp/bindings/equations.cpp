@@ -31,6 +31,7 @@ void bind_equations(py::module_& m) {
   bind_quadratic<Matrix>(m);
   bind_quadratic<QT>(m);
   bind_quadratic<FiniteQT>(m);
+  bind_quadratic<Sparse>(m);
   bind_quadratic<ComplexQT>(m);
   bind_quadratic<ComplexFiniteQT>(m);
   bind_residuals<Matrix>(m);

@@ -1,8 +1,8 @@
 // What the four classes of quasi-Toeplitz matrices share.
 #pragma once
 
-#include "../src/core/unused_options.hpp"
 #include "common.hpp"
+#include "core/unused_options.hpp"
 
 namespace qtqbd::python {
 
@@ -21,6 +21,12 @@ auto with_cut(Function function) {
   };
 }
 
+template <class M>
+auto section_of(const M& a, const Indices& rows, const Indices& cols) {
+  return a.section(std::vector<Index>(rows.begin(), rows.end()),
+                   std::vector<Index>(cols.begin(), cols.end()));
+}
+
 template <template <class> class Kind, class T>
 py::class_<Kind<T>> bind_structured(py::module_& m, const char* name) {
   using M = Kind<T>;
@@ -28,13 +34,7 @@ py::class_<Kind<T>> bind_structured(py::module_& m, const char* name) {
   py::class_<M> kind(m, name);
   kind.attr("is_complex") = std::is_same_v<T, Complex>;
   kind.def_property_readonly("symbol", &M::symbol)
-      .def(
-          "section",
-          [](const M& a, const Indices& rows, const Indices& cols) {
-            return a.section(std::vector<Index>(rows.begin(), rows.end()),
-                             std::vector<Index>(cols.begin(), cols.end()));
-          },
-          Compute())
+      .def("section", section_of<M>, Compute())
       .def("apply_transposed", &M::apply_transposed, Compute())
       .def("transpose", &M::transpose)
       .def("conjugate", &M::conjugate)

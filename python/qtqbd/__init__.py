@@ -32,6 +32,7 @@ from .functions import (
     solve_sylvester,
     sqrtm,
 )
+from .hodlr import HODLR
 from .joint import ProcessDistribution
 from .process import Process
 from .qbd import QBD
@@ -40,6 +41,7 @@ from .quadratic import QuadraticSolution, residual_g, residual_r, solve_quadrati
 from .settings import Progress, Report, Stability
 from .skipping import GM1, MG1, NonSkipFree
 from .symbol import Symbol, wiener_hopf
+from .toeplitz import solve_toeplitz
 from .trees import Tree, extinction
 from .walk import Walk
 
@@ -76,6 +78,7 @@ def __dir__() -> list[str]:
 
 __all__ = [
     "GM1",
+    "HODLR",
     "MG1",
     "QBD",
     "QT",
@@ -121,6 +124,7 @@ __all__ = [
     "solve_quadratic",
     "solve_stein",
     "solve_sylvester",
+    "solve_toeplitz",
     "sqrtm",
     "sweep",
     "toeplitz_expm",

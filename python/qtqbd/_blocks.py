@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ._convert import as_matrix
+from . import _core
+from ._convert import as_array, as_matrix
 from ._structured import Structured
 from .errors import InvalidModelError
 from .finite import FiniteQT
@@ -23,6 +24,32 @@ def as_block(value: Any, name: str, local: Any) -> Any:
 def as_blocks(named: Mapping[str, Any]) -> list[Any]:
     """The same for several, of which one is named "local"."""
     return [as_block(value, name, named["local"]) for name, value in named.items()]
+
+
+def is_sparse(value: Any) -> bool:
+    return hasattr(value, "tocoo")
+
+
+def as_sparse(value: Any, name: str) -> Any:
+    """A SciPy sparse matrix of floats that shares nothing with ``value``. A FiniteQT stays."""
+    import scipy.sparse
+
+    if isinstance(value, QT):
+        raise InvalidModelError(f"{name} is a QT matrix, which has no last row")
+    if isinstance(value, FiniteQT):
+        require_real({name: value})
+        return value
+    if not (is_sparse(value) and len(value.shape) == 2):
+        return scipy.sparse.coo_array(as_matrix(value, name))
+    given = value.tocoo()
+    entries = as_array(given.data, name), (given.row, given.col)
+    return scipy.sparse.coo_array(entries, shape=given.shape, copy=True)
+
+
+def sparse_core(block: Any) -> _core.Sparse:
+    if isinstance(block, FiniteQT):
+        return _core.Sparse.of_finite(block._core)
+    return _core.Sparse(*block.shape, block.row, block.col, block.data)
 
 
 def require_real(named: Mapping[str, Any]) -> None:

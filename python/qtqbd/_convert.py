@@ -3,6 +3,7 @@
 import math
 import numbers
 import operator
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -122,6 +123,25 @@ def as_range(indices: range) -> NDArray[np.int64]:
     if len(indices) > MAX_ENTRIES // 16:
         raise LimitError("a slice is past the limit of 2**24 indices")
     return indices.start + indices.step * np.arange(len(indices), dtype=np.int64)
+
+
+def bounded_indices(key: Any, shape: tuple[int, int], axis: int) -> NDArray[np.int64]:
+    size = shape[axis]
+    if isinstance(key, slice):
+        return as_range(range(size)[key])
+    indices = as_indices(key)
+    if ((indices < -size) | (indices >= size)).any():
+        raise IndexError(f"an index is out of range for axis {axis}, which has size {size}")
+    return indices % size
+
+
+def picked_entries(core: Any, key: Any, indices: Callable[[Any, int], NDArray[np.int64]]) -> Any:
+    """``matrix[key]``, where ``indices`` turns each part of the key into a list."""
+    if not (isinstance(key, tuple) and len(key) == 2):
+        raise IndexError("give a row and a column, as in A[2, 3] or A[:5, :5]")
+    keep = tuple(slice(None) if isinstance(k, slice) or np.ndim(k) else 0 for k in key)
+    block = core.section(indices(key[0], 0), indices(key[1], 1))[keep]
+    return block if block.ndim else block.item()
 
 
 def as_integer(value: Any, name: str) -> int:

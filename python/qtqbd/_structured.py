@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _core
-from ._convert import MatrixLike, Numbers, as_integer, as_number, as_numbers, as_real, is_real
+from ._convert import (
+    MatrixLike,
+    Numbers,
+    as_integer,
+    as_number,
+    as_numbers,
+    as_real,
+    is_real,
+    picked_entries,
+)
 from .errors import InvalidModelError, SingularError
 from .settings import Cut, make_options
 from .symbol import Symbol
@@ -133,11 +142,7 @@ class Structured:
         return (self * -1j).real
 
     def __getitem__(self, key: tuple[Any, Any]) -> Any:
-        if not (isinstance(key, tuple) and len(key) == 2):
-            raise IndexError("give a row and a column, as in A[2, 3] or A[:5, :5]")
-        keep = tuple(slice(None) if isinstance(k, slice) or np.ndim(k) else 0 for k in key)
-        block = self._core.section(self._indices(key[0], 0), self._indices(key[1], 1))[keep]
-        return block if block.ndim else block.item()
+        return picked_entries(self._core, key, self._indices)
 
     def __add__(self, other: Self) -> Self:
         return self._with("add", other, {}) if isinstance(other, Structured) else NotImplemented

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _core
-from ._convert import MatrixLike, Numbers, as_indices, as_integer, as_numbers, as_pair, as_range
+from ._convert import MatrixLike, Numbers, as_integer, as_numbers, as_pair, bounded_indices
 from ._structured import Correction, Structured, as_columns, as_corner, one_scalar_type
 from .errors import InvalidModelError
 from .qt import QT
@@ -132,13 +132,7 @@ class FiniteQT(Structured):
         return _core.FiniteQT, _core.ComplexFiniteQT
 
     def _indices(self, key: Any, axis: int) -> NDArray[np.int64]:
-        size = self.shape[axis]
-        if isinstance(key, slice):
-            return as_range(range(size)[key])
-        indices = as_indices(key)
-        if ((indices < -size) | (indices >= size)).any():
-            raise IndexError(f"an index is out of range for axis {axis}, which has size {size}")
-        return indices % size
+        return bounded_indices(key, self.shape, axis)
 
     def _times_columns(self, x: Numbers) -> Any:
         product = self._beside(x).apply(as_columns(x, "the vector"))

@@ -1,14 +1,15 @@
 """Quasi-birth-death processes."""
 
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._blocks import as_block, require_real
+from ._blocks import as_block, as_sparse, is_sparse, require_real, sparse_core
 from ._chain import Chain, optional_levels
-from ._convert import Array, MatrixLike, as_integer, as_list, as_norm, as_vector
+from ._convert import Array, MatrixLike, as_integer, as_list, as_matrix, as_norm, as_vector
+from ._results import frozen
 from .distribution import Distribution, as_candidate
 from .errors import InvalidModelError
 from .evolution import Evolving, Frame
@@ -16,6 +17,15 @@ from .finite import FiniteQT
 from .qt import QT
 from .quadratic import QuadraticSolution, solve_quadratic
 from .settings import Settings, Stability
+
+# Sparse blocks of this order or more stay sparse.
+_LARGE = 512
+
+
+def _dense_form(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_dense_form, value))
+    return frozen(as_matrix(value, "a block")) if hasattr(value, "toarray") else value
 
 
 def _one_or_many(value: Any) -> list[Any]:
@@ -41,7 +51,8 @@ class QBD(Evolving, Chain):
     Parameters
     ----------
     down, local, up
-        The repeating blocks: rates or probabilities, all dense, all `QT` or all `FiniteQT`.
+        The repeating blocks: rates or probabilities. They are all dense or sparse, all `QT`, or all
+        `FiniteQT`.
     boundary_local
         The local block of level 0, or a list for the levels 0, 1, .... Dense ones may have other
         sizes. The default is ``local + down``.
@@ -88,84 +99,112 @@ class QBD(Evolving, Chain):
         top_down: MatrixLike = None,
         repair: bool = False,
     ) -> None:
+        large = is_sparse(local) and local.shape[0] >= _LARGE
+
         def block(name: str, value: Any) -> Any:
             require_real({name: value})
-            return as_block(value, name, local)
+            return as_sparse(value, name) if large else as_block(value, name, local)
 
         single = {"local": local, "down": down, "up": up}
         top = {"top_local": top_local, "top_up": top_up, "top_down": top_down}
         lists = {"local": boundary_local, "up": boundary_up, "down": boundary_down}
-        super().__init__(
-            **{name: block(name, value) for name, value in single.items()},
-            **{
-                f"boundary_{name}": [block(f"boundary_{name}", b) for b in _one_or_many(value)]
-                for name, value in lists.items()
-            },
-            **{name: None if value is None else block(name, value) for name, value in top.items()},
-            levels=optional_levels(levels),
-            repair=repair,
-        )
+        blocks = {name: block(name, value) for name, value in single.items()}
+        for name, value in lists.items():
+            blocks[f"boundary_{name}"] = tuple(
+                block(f"boundary_{name}", b) for b in _one_or_many(value)
+            )
+        blocks |= {
+            name: None if value is None else block(name, value) for name, value in top.items()
+        }
+        kept = {"_sparse": blocks} if large else blocks
+        super().__init__(**kept, levels=optional_levels(levels), repair=repair)
+
+    if not TYPE_CHECKING:  # a type checker would take every misspelt name for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            """Blocks that are kept sparse read as arrays, like any others."""
+            if name not in vars(self).get("_sparse", ()):
+                return object.__getattribute__(self, name)  # raises the usual error
+            return _dense_form(self._sparse[name])
+
+    def summary(self) -> dict[str, Any]:
+        kept = vars(self).get("_sparse", {})
+        sizes = {name: "{} x {} sparse".format(*kept[name].shape) for name in list(kept)[:3]}
+        return sizes | super().summary()
+
+    def _kept(self, name: str) -> Any:
+        return vars(self).get("_sparse", vars(self))[name]
+
+    @property
+    def _is_qt(self) -> bool:
+        return isinstance(self._kept("local"), QT)
 
     def _build(self, dense: bool = False) -> Any:
-        def core(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return list(map(core, value))
-            if dense and isinstance(value, FiniteQT):
-                return value.toarray()
-            return value._core if isinstance(value, QT | FiniteQT) else value
+        local = self._kept("local")
+        kind: Any = _core.QtQbd if self._is_qt else _core.DenseQbd
+        if not dense and (is_sparse(local) or isinstance(local, FiniteQT)):
+            kind = _core.SparseQbd if is_sparse(local) else _core.FiniteQbd
 
-        parts = (self.down, self.local, self.up)
-        boundary = (self.boundary_local, self.boundary_up, self.boundary_down)
-        top = (self.levels, self.top_local, self.top_up, self.top_down)
-        kind: Any = _core.QtQbd if isinstance(self.local, QT) else _core.DenseQbd
-        if isinstance(self.local, FiniteQT) and not dense:
-            kind = _core.FiniteQbd
-        return kind(*core(parts + boundary + top))
+        def core(value: Any) -> Any:
+            if value is None or isinstance(value, tuple):
+                return value and list(map(core, value))
+            if kind is _core.DenseQbd:
+                return _dense_form(value)
+            return sparse_core(value) if kind is _core.SparseQbd else value._core
+
+        sides = ("down", "local", "up", "boundary_local", "boundary_up", "boundary_down")
+        top = (core(self._kept(f"top_{name}")) for name in ("local", "up", "down"))
+        return kind(*(core(self._kept(name)) for name in sides), self.levels, *top)
 
     def _dense(self, what: str) -> Any:
-        if isinstance(self.local, QT):
+        if self._is_qt:
             raise InvalidModelError(f"{what} needs dense blocks")
         return self._build(dense=True)
+
+    def _drift(self, what: str) -> Any:
+        chain = self._build() if "_sparse" in vars(self) else self._dense(what)
+        return chain.drift(self._options())[what]
 
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Distribution:
         """The stationary distribution, with level and phase as its axes.
 
         Dense blocks take the methods of `solve_quadratic`; QT blocks take "projection" and "qt".
+        Large banded blocks go by "hodlr" unasked, where that keeps ten digits.
         Raises UnstableError, naming the drift, if there is none.
         """
         chain, options = self._build(), self._options(method, settings)
-        source = (chain, options.tol) if isinstance(self.local, QT) else None
+        source = (chain, options.tol) if self._is_qt else None
         return Distribution._wrap(chain.solve(options), source)
 
     def _frame(self) -> Frame:
-        if isinstance(self.local, QT):
+        if self._is_qt:
             return Frame(self._build().process(), 2, (), Distribution._from_joint)
         counters = min(2, max(block.shape[0] for block in (self.local, *self.boundary_local)))
         return Frame(self._build(dense=True), counters, (), Distribution._wrap, True, self.repair)
 
     def stability(self) -> Stability:
-        if isinstance(self.local, QT):
+        if self._is_qt:
             return Stability(*self._build().stability(self._options()))
         return super().stability()
 
     @property
     def drift(self) -> float:
         """The mean change of level per unit of time, far from the boundary."""
-        return float(self._dense("drift").drift(self._options())["drift"])
+        return float(self._drift("drift"))
 
     @property
     def recurrence(self) -> str:
         """By the drift: "positive recurrent", "null recurrent" or "transient"."""
-        return str(self._dense("recurrence").drift(self._options())["recurrence"])
+        return str(self._drift("recurrence"))
 
     def equation(
         self, method: str = "cr", *, extended: bool = False, **settings: Unpack[Settings]
     ) -> QuadraticSolution:
         """G, R and U of the repeating blocks. They exist whether or not the chain is stable."""
         return solve_quadratic(
-            self.down,
-            self.local,
-            self.up,
+            self._kept("down"),
+            self._kept("local"),
+            self._kept("up"),
             method,
             extended=extended,
             repair=self.repair,

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from . import _core
-from ._blocks import as_blocks, cores_of, require_real
+from ._blocks import as_blocks, as_sparse, cores_of, require_real, sparse_core
 from ._convert import MatrixLike, as_matrix, as_norm
 from ._results import Result
 from ._structured import Structured
 from .errors import InvalidModelError
 from .finite import FiniteQT
+from .hodlr import HODLR
 from .qt import QT
 from .settings import Progress, Report, Settings, make_options
 
@@ -46,10 +47,10 @@ class QuadraticSolution(Iterated):
     Attributes
     ----------
     G, R, U
-        Of the same type as the blocks. ``U = local + up G``.
+        Of the same kind as the blocks, or `HODLR` from that method. ``U = local + up G``.
     recurrence, drift
-        For dense Markov blocks: "positive recurrent", "null recurrent" or "transient", and the mean
-        change of level per unit of time.
+        For dense or sparse Markov blocks: "positive recurrent", "null recurrent" or "transient",
+        and the mean change of level per unit of time.
     residual
         The largest absolute row sum in G's equation; over sampled rows if there are 64 or more.
     discrete
@@ -78,12 +79,16 @@ class QuadraticSolution(Iterated):
     def reversed(self) -> "QuadraticSolution":
         """The solutions with ``down`` and ``up`` exchanged, computed on first use."""
         down, local, up = self._blocks
-        return _solve(up, local, down, "auto", {}, self._flags)
+        return _solve(
+            up, local, down, "hodlr" if isinstance(self.G, HODLR) else "auto", {}, self._flags
+        )
 
     def factorization(self) -> Factorization:
         """The canonical factorization."""
         if not self.discrete:
             return Factorization(self.R, self.U, self.G)
+        if isinstance(self.U, HODLR):
+            return Factorization(self.R, self.U._plus_identity(-1), self.G)
         if isinstance(self.U, FiniteQT):
             identity: Any = FiniteQT.identity(self.U.shape[0])
         else:
@@ -98,7 +103,15 @@ class QuadraticSolution(Iterated):
 def _solve(
     down: Any, local: Any, up: Any, method: str, settings: Settings, flags: dict[str, bool]
 ) -> QuadraticSolution:
-    blocks = as_blocks({"down": down, "local": local, "up": up})
+    named = {"down": down, "local": local, "up": up}
+    if method == "hodlr":
+        kept = tuple(as_sparse(block, name) for name, block in named.items())
+        fields = _core.solve_quadratic(
+            *map(sparse_core, kept), make_options(settings, method, **flags)
+        )
+        fields |= {name: HODLR._wrap(fields[name]) for name in "GRU"}
+        return QuadraticSolution._from_core(fields, _blocks=kept, _flags=flags)
+    blocks = as_blocks(named)
     if not isinstance(local, Structured):
         blocks = [block.copy("F") for block in blocks]
     fields = _core.solve_quadratic(*cores_of(blocks), make_options(settings, method, **flags))
@@ -128,7 +141,9 @@ def solve_quadratic(
         dense. Complex ones need ``general``, and one of the first two kinds.
     method
         "cr" (cyclic reduction) or "newton". Dense blocks also take "lr" (logarithmic reduction)
-        and the fixed-point iterations "natural", "traditional" and "u-based".
+        and the fixed-point iterations "natural", "traditional" and "u-based". "hodlr" is cyclic
+        reduction for large banded blocks. It keeps SciPy's sparse matrices sparse, and returns
+        `HODLR` matrices.
     extended
         Allow a limit part in a quasi-Toeplitz G, as needed when its symbol has g(1) < 1.
     general

@@ -44,7 +44,11 @@ class _SkippingChain(Chain):
     levels: int | None
 
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Distribution:
-        """The stationary distribution of (level, phase). Raises UnstableError if there is none."""
+        """The stationary distribution of (level, phase). Raises UnstableError if there is none.
+
+        Beside the methods of `MG1.equation` there is "wiener-hopf", for one phase and no last
+        level. It is the default from jumps of 48 on.
+        """
         return Distribution._wrap(self._build().solve(self._options(method, settings)))
 
 
@@ -153,7 +157,7 @@ class GM1(_SkippingChain):
 
 
 class NonSkipFree(_SkippingChain):
-    """A chain with bounded jumps in both directions, solved by grouping its levels.
+    """A chain with bounded jumps in both directions.
 
     Parameters
     ----------

@@ -21,6 +21,7 @@ Tests chain_tests();
 Tests process_tests();
 Tests walk_tests();
 Tests time_tests();
+Tests large_tests();
 
 inline void check(bool holds, const std::string& what) {
   if (!holds) throw std::logic_error(what);

@@ -157,7 +157,7 @@ def test_eigenvalues_with_a_root_near_the_circle():
             a = QT({-1: 2, 0: 3, 1: -2 + 2j, 2: a2 + 1j}, [[c]])
             value = a.symbol(2 / c)
             inner = np.abs(np.roots([a2 + 1j, -2 + 2j, 3 - value, 2])) < 1
-            assert a.eigenvalues() == pytest.approx([value] * (inner.sum() == 1), rel=1e-12)
+            assert a.eigenvalues() == pytest.approx([value] * int(inner.sum() == 1), rel=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@
 #include "qtqbd/equations/functions.hpp"
 #include "qtqbd/equations/sylvester.hpp"
 #include "qtqbd/finite/spectral.hpp"
+#include "qtqbd/finite/toeplitz.hpp"
 #include "qtqbd/kernels/backends.hpp"
 #include "qtqbd/models/catalogue.hpp"
 #include "qtqbd/qt/solve.hpp"

@@ -208,8 +208,13 @@ void check_balance(const Band& band, const Options& options, Distribution& pi) {
     const Index from = std::max(full, 1 - jump);
     const Index size = std::min(sources, checked - jump) - from;
     if (jump == 0 || size <= 0 || row.blocks[k].isZero(0)) continue;
-    gemm(1, transposed(row.blocks[k]), p.block(0, from, m, size), 1,
-         net.block(0, from + jump, m, size));
+    if (p.rows() == 1) {
+      Eigen::Map<Vector>(&net(0, from + jump), size) +=
+          row.blocks[k](0, 0) * Eigen::Map<const Vector>(&p(0, from), size);
+    } else {
+      gemm(1, transposed(row.blocks[k]), p.block(0, from, m, size), 1,
+           net.block(0, from + jump, m, size));
+    }
     InterruptScope::check();
   }
   pi.quality.residual = norm_inf(net.transpose());

@@ -2,6 +2,7 @@
 
 #include "core/graph.hpp"
 #include "core/support.hpp"
+#include "equations/markov_sparse.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 
@@ -23,15 +24,16 @@ Source<Block> listed(const std::vector<Block>& list, Index n, const std::string&
           true};
 }
 
-void fit_shapes(Source<Matrix>& down, const Source<Matrix>& local, Source<Matrix>& up,
-                const Matrix& below, const Matrix& above) {
+template <class Block>
+void fit_shapes(Source<Block>& down, const Source<Block>& local, Source<Block>& up,
+                const Block& below, const Block& above) {
   const Index m = local.block.rows();
-  require_shape(local.block, m, m, local.name);
+  require_shape(m, local.block.cols(), m, m, local.name);
   for (auto [side, neighbour] : {std::pair{&down, &below}, std::pair{&up, &above}}) {
     if (side->name.empty()) {
-      side->block.resize(m, 0);
+      side->block = Block(m, Index{0});
     } else {
-      require_shape(side->block, m, neighbour->rows(), side->name);
+      require_shape(side->block.rows(), side->block.cols(), m, neighbour->rows(), side->name);
     }
   }
 }
@@ -128,6 +130,10 @@ class LadderBuilder {
 
 Ladder<Matrix> make_ladder(const Qbd<Matrix>& chain, bool repair) {
   return LadderBuilder<Matrix>(chain, repair).build();
+}
+
+Ladder<Sparse> make_ladder(const Qbd<Sparse>& chain, bool repair) {
+  return LadderBuilder<Sparse>(chain, repair).build();
 }
 
 Ladder<QT> make_ladder(const Qbd<QT>& chain, bool repair) {

@@ -55,8 +55,21 @@ auto with_blocks(const Qbd<Block>& chain, const Convert& convert) {
                     maybe(chain.top_down)};
 }
 
+template <class Block, class Convert>
+auto with_levels(const Ladder<Block>& ladder, const Convert& convert) {
+  using Other = decltype(convert(ladder.repeating.local));
+  const auto level = [&](const Level<Block>& given) {
+    return Level<Other>{convert(given.down), convert(given.local), convert(given.up)};
+  };
+  Ladder<Other> other{{}, level(ladder.repeating), {}, ladder.levels, ladder.discrete};
+  for (const Level<Block>& given : ladder.bottom) other.bottom.push_back(level(given));
+  for (const Level<Block>& given : ladder.top) other.top.push_back(level(given));
+  return other;
+}
+
 /// Fills in the defaults and checks everything.
 Ladder<Matrix> make_ladder(const Qbd<Matrix>& chain, bool repair);
+Ladder<Sparse> make_ladder(const Qbd<Sparse>& chain, bool repair);
 Ladder<QT> make_ladder(const Qbd<QT>& chain, bool repair);
 
 inline Jumps jumps_of(const Level<Matrix>& level) { return {level.down, level.local, level.up}; }

@@ -1,3 +1,4 @@
+#include "chains/large_blocks.hpp"
 #include "chains/levels.hpp"
 #include "chains/positions.hpp"
 #include "chains/tails.hpp"
@@ -151,7 +152,19 @@ Drift drift(const Qbd<Matrix>& chain, const Options& options) {
 
 Distribution solve(const Qbd<Matrix>& chain, const Options& options) try {
   warn_of_unused_by_chain(options, chain.levels);
-  return ignoring_unreached(make_ladder(chain, options.repair), [&](const Ladder<Matrix>& ladder) {
+  const Ladder<Matrix> ladder = make_ladder(chain, options.repair);
+  if (may_be_large(ladder, options)) {
+    auto pi =
+        solve_if_large(with_levels(ladder, [](const Matrix& a) { return Sparse::of(a); }), options);
+    if (pi) return std::move(*pi);
+  }
+  return solve_dense(ladder, options);
+} catch (const std::bad_alloc&) {
+  throw_out_of_memory();
+}
+
+Distribution solve_dense(const Ladder<Matrix>& given, const Options& options) try {
+  return ignoring_unreached(given, [&](const Ladder<Matrix>& ladder) {
     Quality quality;
     if (ladder.levels) {
       Sequence levels = solve_and_check_bounded(ladder, options, quality);

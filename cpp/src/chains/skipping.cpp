@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "chains/band.hpp"
+#include "chains/long_jumps.hpp"
 #include "chains/tails.hpp"
 #include "core/graph.hpp"
 #include "core/support.hpp"
@@ -357,6 +358,12 @@ template <class Chain>
 Distribution solve_with(Solver unbounded, const Chain& chain, const Options& options) try {
   warn_of_unused_by_chain(options, chain.levels);
   const Band band = without_unreached_traps(make_band(chain, options.repair));
+  if (goes_by_ladder_heights(band, options)) {
+    const PhaseProcess phases = stable_phases(band);
+    Quality quality;
+    const Sequence levels = levels_by_ladder_heights(band, options_for_g(phases, options), quality);
+    return finish(band, levels, phases, std::move(quality), options);
+  }
   return band.levels ? solve_band(band, options) : unbounded(band, options);
 } catch (const std::bad_alloc&) {
   throw_out_of_memory();

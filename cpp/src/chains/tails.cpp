@@ -4,6 +4,7 @@
 #include "core/support.hpp"
 #include "equations/nonnegative.hpp"
 #include "kernels/dense.hpp"
+#include "kernels/simd.hpp"
 #include "qt/chop.hpp"
 #include "qtqbd/equations/quadratic.hpp"
 
@@ -134,9 +135,11 @@ void Recurrent::extend(Matrix& p, Index first, Index from) const {
   Matrix terms = p.block(0, from, m, p.cols() - from);  // contiguous, also if level 0 is wider
   for (Index n = first - from; n < terms.cols(); ++n) {
     const Index size = std::min(memory, n) * m;
-    const Eigen::Map<const Vector> latest(terms.data() + n * m - size, size);
-    for (Index j = 0; j < m; ++j) terms(j, n) += stacked_.col(j).tail(size).dot(latest);
-    InterruptScope::check();
+    for (Index j = 0; j < m; ++j) {
+      terms(j, n) +=
+          dot_product(stacked_.col(j).tail(size).data(), terms.data() + n * m - size, size);
+    }
+    if (n % 64 == 0) InterruptScope::check();
   }
   p.block(0, from, m, terms.cols()) = terms;
 }

@@ -22,19 +22,22 @@ void require_finite(const MatrixOf<T>& a, const std::string& name) {
   if (is_finite(a.sum())) return;
   for (Index i = 0; i < a.rows(); ++i) {
     for (Index j = 0; j < a.cols(); ++j) {
-      if (!is_finite(a(i, j))) {
-        throw InvalidModelError(
-            text(name, "[", i, ", ", j, "] is ", a(i, j), "; every entry must be finite"));
-      }
+      if (!is_finite(a(i, j))) throw_not_finite(name, i, j, a(i, j));
     }
   }
 }
 
-void require_shape(const Matrix& a, Index rows, Index cols, const std::string& name) {
-  if (a.size() == 0) throw InvalidModelError(text(name, " is empty"));
-  if (a.rows() != rows || a.cols() != cols) {
-    throw InvalidModelError(text(name, " has shape ", a.rows(), " x ", a.cols(), " but must be ",
-                                 rows, " x ", cols, " to fit the other blocks"));
+void throw_not_finite(const std::string& name, Index row, Index col, Complex value) {
+  throw InvalidModelError(
+      text(name, "[", row, ", ", col, "] is ", value, "; every entry must be finite"));
+}
+
+void require_shape(Index given_rows, Index given_cols, Index rows, Index cols,
+                   const std::string& name) {
+  if (given_rows == 0 || given_cols == 0) throw InvalidModelError(text(name, " is empty"));
+  if (given_rows != rows || given_cols != cols) {
+    throw InvalidModelError(text(name, " has shape ", given_rows, " x ", given_cols,
+                                 " but must be ", rows, " x ", cols, " to fit the other blocks"));
   }
 }
 

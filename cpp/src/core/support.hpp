@@ -55,7 +55,12 @@ inline double unit_scale(double x) {
 
 template <class T = double>
 void require_finite(const MatrixOf<T>& a, const std::string& name);
-void require_shape(const Matrix& a, Index rows, Index cols, const std::string& name);
+[[noreturn]] void throw_not_finite(const std::string& name, Index row, Index col, Complex value);
+void require_shape(Index given_rows, Index given_cols, Index rows, Index cols,
+                   const std::string& name);
+inline void require_shape(const Matrix& a, Index rows, Index cols, const std::string& name) {
+  require_shape(a.rows(), a.cols(), rows, cols, name);
+}
 void require_choice(const std::string& name, const std::string& value,
                     std::initializer_list<const char*> choices);
 

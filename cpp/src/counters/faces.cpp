@@ -6,9 +6,9 @@
 
 #include "core/graph.hpp"
 #include "core/support.hpp"
-#include "counters/banded_chain.hpp"
 #include "counters/blocks.hpp"
 #include "counters/half_plane.hpp"
+#include "equations/banded_chain.hpp"
 #include "kernels/dense.hpp"
 
 namespace qtqbd {

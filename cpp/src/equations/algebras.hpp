@@ -14,6 +14,7 @@
 #include "core/support.hpp"
 #include "equations/nonnegative.hpp"
 #include "finite/arithmetic.hpp"
+#include "finite/hodlr_arithmetic.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 #include "qt/inverse.hpp"
@@ -33,6 +34,9 @@ Index rank_of(const Finite<T>& a) {
   return a.head().rank() + a.tail().rank();
 }
 
+inline Index band_of(const Hodlr& /*a*/) { return 0; }
+inline Index rank_of(const Hodlr& a) { return a.rank(); }
+
 /// Away from Markov blocks one of the two may grow like r^(2^k) while the other shrinks faster.
 /// Multiplies `lower` and divides `upper` by the factor that it returns.
 template <class Block>
@@ -42,6 +46,15 @@ double balance_norms(Block& lower, double lower_norm, Block& upper, double upper
   lower = scale * lower;
   upper = (1 / scale) * upper;
   return scale;
+}
+
+/// About the norm of a product, from its action on a few random columns.
+template <class Block, class Times>
+double sampled_size(std::initializer_list<const Block*> factors, const Times& times) {
+  const Index m = (*factors.begin())->rows();
+  Matrix probes = random_matrix(m, 4, 0);
+  for (const Block* factor : factors) probes = times(*factor, probes);
+  return std::sqrt(static_cast<double>(m)) * max_abs(probes);
 }
 
 class DenseAlgebra {
@@ -66,11 +79,8 @@ class DenseAlgebra {
     return norm(update) / size;
   }
   static double product_size(std::initializer_list<const Matrix*> factors) {
-    const Index m = (*factors.begin())->rows();
-    if (m < 32) return kInfinity;
-    Matrix probes = random_matrix(m, 4, 0);
-    for (const Matrix* factor : factors) probes = mul(*factor, probes);
-    return std::sqrt(static_cast<double>(m)) * max_abs(probes);
+    if ((*factors.begin())->rows() < 32) return kInfinity;
+    return sampled_size(factors, [](const Matrix& a, const Matrix& x) { return mul(a, x); });
   }
   static void expect_change(double /*size*/) {}
   static bool negligible(double size, double tol) { return 2 * size <= tol; }
@@ -103,12 +113,13 @@ class SubtractionFreeAlgebra : public DenseAlgebra {
   Vector down_, up_;
 };
 
-/// Quasi-Toeplitz blocks of one kind, with its left factors and its sums.
+/// Compressed blocks of one kind, with its left factors and its sums.
 template <class Kind, class Left, class Total>
 class StructuredAlgebra {
  public:
   using Block = Kind;
-  static constexpr int kMaxSteps = 40;
+  static constexpr bool kIsHodlr = std::is_same_v<Block, Hodlr>;
+  static constexpr int kMaxSteps = kIsHodlr ? 100 : 40;
   static constexpr bool kMayRescale = true;
 
   explicit StructuredAlgebra(const Options& options) {
@@ -117,12 +128,14 @@ class StructuredAlgebra {
     cut_ = full_;
   }
 
+  explicit StructuredAlgebra(const Truncation& cut) : full_(cut), cut_(cut) {}
+
   const Truncation& truncation() const { return full_; }
   static double norm(const Block& a) { return a.magnitude(); }
   Block sojourn(const Block& middle) const { return rough_inverse(-middle, full_); }
   Block sojourn(const Block& middle, const Block& /*lower*/, const Block& /*upper*/) {
     Block inverse = rough_inverse(-middle, cut_);
-    noise_ = above_noise(full_, middle.symbol(), inverse.symbol()).tol;
+    if constexpr (!kIsHodlr) noise_ = above_noise(full_, middle.symbol(), inverse.symbol()).tol;
     return inverse;
   }
   Left left(const Block& a) const { return {a, {std::max(cut_.tol, noise_), cut_.limits}}; }
@@ -136,7 +149,13 @@ class StructuredAlgebra {
   static double change(const Block& /*first*/, double size, const Block& update) {
     return norm(update) / size;
   }
-  static double product_size(std::initializer_list<const Block*> /*factors*/) { return kInfinity; }
+  static double product_size([[maybe_unused]] std::initializer_list<const Block*> factors) {
+    if constexpr (kIsHodlr) {
+      return sampled_size(factors, [](const Hodlr& a, const Matrix& x) { return a.apply(x); });
+    } else {
+      return kInfinity;
+    }
+  }
   void expect_change(double size) {
     cut_.tol = std::max(full_.tol, std::min(full_.tol / size, 1e-4));
   }
@@ -148,6 +167,7 @@ class StructuredAlgebra {
 };
 
 using QtAlgebra = StructuredAlgebra<QT, LeftFactor<>, Sum<>>;
+using HodlrAlgebra = StructuredAlgebra<Hodlr, HodlrLeft, HodlrSum>;
 template <class T>
 using FiniteAlgebra = StructuredAlgebra<Finite<T>, FiniteLeft<T>, FiniteSum<T>>;
 

@@ -35,7 +35,7 @@ Block cyclic_reduction(Algebra& algebra, Block lower, Block middle, Block upper,
     // In a sparse chain every way back may climb further first. Then the excursion vanishes while
     // its factors do not, until the steps are as long as there are phases.
     bool telling = true;
-    if constexpr (std::is_same_v<Block, Matrix>) {
+    if constexpr (std::is_same_v<Block, Matrix> || std::is_same_v<Block, Hodlr>) {
       telling = std::ldexp(1.0, step) >= static_cast<double>(first.rows()) ||
                 upper_size * algebra.norm(descent) <= 1e3 * algebra.norm(excursion);
     }

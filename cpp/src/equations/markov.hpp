@@ -12,6 +12,12 @@ namespace qtqbd {
 /// precision, and no typing error.
 constexpr double kRowSumSlack = 1e-12;
 
+/// A row that was stored in single precision cannot sum more exactly than that.
+constexpr double kSinglePrecisionSlack = 1e-6;
+inline bool fits_single_precision(double x) {
+  return std::abs(x) < 1e38 && static_cast<float>(x) == x;
+}
+
 /// With `repair` they may be off by this much: three significant digits.
 constexpr double kRepairSlack = 1e-2;
 

@@ -17,19 +17,14 @@ void require_nonnegative(const Matrix& a, const std::string& name) {
   Index j = 0;
   if (a.size() == 0 || a.minCoeff() >= 0) return;
   const double least = a.minCoeff(&i, &j);
-  throw InvalidModelError(text(name, "[", i, ", ", j, "] is ", least,
-                               ", but rates and probabilities cannot be negative"));
+  throw_negative_rate(name, i, j, least);
 }
 
-// A row that was stored in single precision cannot sum more exactly than that.
-constexpr double kSinglePrecisionSlack = 1e-6;
-
 bool in_single_precision(const std::vector<Named<Matrix>>& blocks, Index row, double diagonal) {
-  const auto fits = [](double x) { return std::abs(x) < 1e38 && static_cast<float>(x) == x; };
-  return fits(diagonal) &&
+  return fits_single_precision(diagonal) &&
          std::all_of(blocks.begin(), blocks.end(), [&](const Named<Matrix>& named) {
            const Vector entries = named.block->row(row);
-           return std::all_of(entries.begin(), entries.end(), fits);
+           return std::all_of(entries.begin(), entries.end(), fits_single_precision);
          });
 }
 

@@ -81,11 +81,9 @@ void make_generator(const std::vector<Named<QT>>& blocks, bool discrete, bool re
   std::string names;
   for (const auto& [name, block] : blocks) {
     if (const auto entry = negative_entry(*block, block == &local && !discrete)) {
-      throw InvalidModelError(is_negated_generator(blocks)
-                                  ? negated_generator_message(blocks[0].name)
-                                  : text(name, "[", entry->row, ", ", entry->col, "] is ",
-                                         entry->value,
-                                         ", but rates and probabilities cannot be negative"));
+      if (is_negated_generator(blocks))
+        throw InvalidModelError(negated_generator_message(blocks[0].name));
+      throw_negative_rate(name, entry->row, entry->col, entry->value);
     }
     const Columns sums = block->row_sums();
     add_padded(near, sums.decaying);

@@ -16,12 +16,8 @@ constexpr Index kLongestLimitPart = Index{1} << 22;
 template <class T>
 void require_one_order(const Finite<T>& down, const Finite<T>& local, const Finite<T>& up) {
   require_square(local, "local");
-  for (const auto& [name, block] : {std::pair("down", &down), std::pair("up", &up)}) {
-    if (block->rows() == local.rows() && block->cols() == local.rows()) continue;
-    throw InvalidModelError(text(name, " has shape ", block->rows(), " x ", block->cols(),
-                                 " but must be ", local.rows(), " x ", local.rows(),
-                                 " to fit the other blocks"));
-  }
+  require_shape(down.rows(), down.cols(), local.rows(), local.rows(), "down");
+  require_shape(up.rows(), up.cols(), local.rows(), local.rows(), "up");
 }
 
 template <class T>

@@ -37,6 +37,11 @@ void require_row_sum(double sum, double rates, const std::string& row, bool disc
       excess < 0, discrete);
 }
 
+void throw_negative_rate(const std::string& name, Index row, Index col, double value) {
+  throw InvalidModelError(text(name, "[", row, ", ", col, "] is ", value,
+                               ", but rates and probabilities cannot be negative"));
+}
+
 std::string negated_generator_message(const std::string& local) {
   return text(
       local, " and the blocks beside it hold minus a generator, as in cqt-toolbox, but ",

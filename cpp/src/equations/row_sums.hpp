@@ -40,6 +40,8 @@ void require_row_sum(double sum, double rates, const std::string& row, bool disc
 /// Throws if the blocks, of which the first is the local one, are those of minus a generator.
 void reject_negated_generator(const std::vector<Named<Matrix>>& blocks);
 
+[[noreturn]] void throw_negative_rate(const std::string& name, Index row, Index col, double value);
+
 /// What to say of minus a generator, whose local block has this name.
 std::string negated_generator_message(const std::string& local);
 

@@ -87,6 +87,16 @@ MatrixOf<T> transposed_times(const Finite<T>& a, const MatrixOf<T>& x) {
 }
 
 template <class T>
+void add_corner_products(const Finite<T>& a, const MatrixOf<T>& x, MatrixOf<T>& y) {
+  const BasicQT<T>& top = a.head();
+  const BasicQT<T>& bottom = a.tail();
+  gemm(1, top.u(), inner<T>(top.v(), x), 1, y.topRows(top.u().rows()));
+  const MatrixOf<T> last = x.bottomRows(bottom.v().rows()).colwise().reverse();
+  y.bottomRows(bottom.u().rows()) +=
+      mul(bottom.u(), inner<T>(bottom.v(), last)).colwise().reverse();
+}
+
+template <class T>
 Finite<T> plus_identity(const Finite<T>& a, Given<T> c) {
   if (a.is_dense()) return Finite<T>::from_dense(a.entries() + c * identity<T>(a.rows()));
   const BasicQT<T>& head = a.head();
@@ -103,6 +113,7 @@ QTQBD_FOR_SCALARS(joined);
 QTQBD_FOR_SCALARS(settled);
 QTQBD_FOR_SCALARS(shortened);
 QTQBD_FOR_SCALARS(transposed_times);
+QTQBD_FOR_SCALARS(add_corner_products);
 QTQBD_FOR_SCALARS(plus_identity);
 
 }  // namespace qtqbd

@@ -121,6 +121,10 @@ Finite<T> shortened(const Finite<T>& a, Index order);
 template <class T>
 MatrixOf<T> transposed_times(const Finite<T>& a, const MatrixOf<T>& x);
 
+/// y += the product of both corners with x.
+template <class T>
+void add_corner_products(const Finite<T>& a, const MatrixOf<T>& x, MatrixOf<T>& y);
+
 /// A + c I, with nothing dropped.
 template <class T>
 Finite<T> plus_identity(const Finite<T>& a, Given<T> c);

@@ -155,9 +155,8 @@ template <class T>
 MatrixOf<T> BasicFiniteQT<T>::apply(const MatrixOf<T>& x) const {
   require_operand<T>(x, cols_, rows_);
   if (is_dense()) return finite_product<T>(mul(entries_, x));
-  MatrixOf<T> y = resized<T>(head_.apply(x).decaying, rows_, x.cols());
-  const MatrixOf<T> last = x.bottomRows(tail_.v().rows()).colwise().reverse();
-  y.bottomRows(tail_.u().rows()) += mul(tail_.u(), inner<T>(tail_.v(), last)).colwise().reverse();
+  MatrixOf<T> y = resized<T>(toeplitz_times(strip(symbol()), x), rows_, x.cols());
+  add_corner_products<T>(*this, x, y);
   return finite_product<T>(std::move(y));
 }
 

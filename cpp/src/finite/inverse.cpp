@@ -102,29 +102,6 @@ Finite<T> checked_inverse(const Finite<T>& a, const Truncation& cut) {
   return x ? std::move(*x) : dense_inverse(a);
 }
 
-// A product with the inverse leaves a residual that grows with the condition number. One step of
-// refinement brings it down to that of Gaussian elimination.
-template <class T>
-MatrixOf<T> solve_columns(const Finite<T>& a, const MatrixOf<T>& b, const Truncation& cut) {
-  require_square(a, "a linear system");
-  if (b.rows() != a.rows()) {
-    throw InvalidModelError(text("b has ", b.rows(), " rows, but the matrix has ", a.rows()));
-  }
-  require_finite<T>(b, "b");
-  const Finite<T> x = checked_inverse(a, cut);
-  MatrixOf<T> y = x.apply(b);
-  double previous = kInfinity;
-  for (int step = 0; step < 8; ++step) {
-    const MatrixOf<T> residual = b - a.apply(y);
-    const double size = length(residual.data(), residual.size());
-    const double terms = a.magnitude() * length(y.data(), y.size());
-    if (size <= checked_tol(cut) * terms || !(size < previous / 2)) break;
-    y += x.apply(residual);
-    previous = size;
-  }
-  return y;
-}
-
 template <class T>
 Finite<T> solve(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
   if (b.is_dense()) return Finite<T>::from_dense(solve_columns<T>(a, b.entries(), cut));
@@ -144,7 +121,6 @@ Finite<T> solve(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
 template FiniteQT rough_inverse(const FiniteQT&, const Truncation&);
 template ComplexFiniteQT rough_inverse(const ComplexFiniteQT&, const Truncation&);
 QTQBD_FOR_SCALARS(checked_inverse);
-QTQBD_FOR_SCALARS(solve_columns);
 template Finite<double> solve(const Finite<double>&, const Finite<double>&, const Truncation&);
 template Finite<Complex> solve(const Finite<Complex>&, const Finite<Complex>&, const Truncation&);
 

@@ -106,7 +106,9 @@ void gemm_in_halves(double alpha, const View& a, const View& b, double beta, Mat
   }
 }
 
-QTQBD_VECTORIZED double sum_of_squares(const double* x, Index n) { return dot_loop(x, x, n); }
+QTQBD_VECTORIZED double vectorized_dot(const double* x, const double* y, Index n) {
+  return dot_loop(x, y, n);
+}
 
 QTQBD_VECTORIZED void hash_positions(double* x, std::uint32_t first, int n, std::uint32_t stream) {
   const double unit_variance = std::sqrt(3.0) / 2147483648.0;
@@ -210,13 +212,15 @@ double max_abs(const Matrix& a) {
   return a.size() == 0 ? 0 : a.cwiseAbs().maxCoeff<Eigen::PropagateNaN>();
 }
 
+double dot_product(const double* x, const double* y, Index n) { return vectorized_dot(x, y, n); }
+
 double length(const double* x, Index n) {
-  const double squares = sum_of_squares(x, n);
+  const double squares = vectorized_dot(x, x, n);
   if (squares > 1e-250 && squares < 1e250) return std::sqrt(squares);
   Matrix scaled = Eigen::Map<const Vector>(x, n);
   const double scale = unit_scale(max_abs(scaled));
   scaled *= scale;
-  return std::sqrt(sum_of_squares(scaled.data(), n)) / scale;
+  return std::sqrt(vectorized_dot(scaled.data(), scaled.data(), n)) / scale;
 }
 
 Vector row_sums(const Matrix& a) {

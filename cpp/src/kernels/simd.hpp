@@ -21,6 +21,9 @@ inline double dot_loop(const double* x, const double* y, Index n) {
   return sum;
 }
 
+/// That loop, for a caller that is not compiled for each width itself.
+double dot_product(const double* x, const double* y, Index n);
+
 /// y += alpha x.
 inline void axpy_loop(double alpha, const double* x, double* y, Index n) {
 #pragma omp simd

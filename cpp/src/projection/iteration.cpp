@@ -4,8 +4,8 @@
 
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
+#include "kernels/gmres.hpp"
 #include "projection/axis_generator.hpp"
-#include "projection/gmres.hpp"
 #include "projection/separable.hpp"
 
 namespace qtqbd {

@@ -5,8 +5,8 @@
 
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
+#include "kernels/gmres.hpp"
 #include "projection/elimination.hpp"
-#include "projection/gmres.hpp"
 #include "projection/solvers.hpp"
 
 namespace qtqbd {

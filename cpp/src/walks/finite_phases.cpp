@@ -37,13 +37,8 @@ Qbd<QT> near_end(const Qbd<FiniteQT>& chain) {
 
 Qbd<QT> far_end(const Qbd<FiniteQT>& chain) { return with_blocks(chain, from_the_end<double>); }
 
-Qbd<Matrix> dense_chain(const Qbd<FiniteQT>& chain) {
-  if (chain.local.rows() > kLargestGroup) {
-    throw LimitError(
-        text("both ends of the phase matter to this chain, so its blocks count as dense ones, ",
-             "which may have up to ", kLargestGroup, " rows"));
-  }
-  return with_blocks(chain, [](const FiniteQT& a) { return a.to_dense(); });
+Qbd<Sparse> sparse_chain(const Qbd<FiniteQT>& chain) {
+  return with_blocks(chain, [](const FiniteQT& a) { return Sparse::of(a); });
 }
 
 // Whether the chain is sure to leave the first `side` phases. The repeating levels count as one.
@@ -140,7 +135,7 @@ void validate(const Qbd<FiniteQT>& chain, const Options& options) {
     validate(near_end(chain), options);
     counted_from_the_end([&] { validate(far_end(chain), options); });
   } else {
-    validate(dense_chain(chain), options);
+    validate(sparse_chain(chain), options);
   }
 }
 
@@ -153,12 +148,12 @@ Distribution solve(const Qbd<FiniteQT>& chain, const Options& options) {
       if (auto pi = solve_from_an_end(chain, for_walk)) return std::move(*pi);
     }
   }
-  return solve(dense_chain(chain), options);
+  return solve(sparse_chain(chain), options);
 }
 
 void require_stationary(const Qbd<FiniteQT>& chain, const Options& options) {
   if (goes_by_ends(chain) && solve_from_an_end(chain, options)) return;
-  require_stationary(dense_chain(chain), options);
+  require_stationary(sparse_chain(chain), options);
 }
 
 }  // namespace qtqbd

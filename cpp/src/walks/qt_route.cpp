@@ -1,5 +1,6 @@
 // The route through quasi-Toeplitz arithmetic. It makes no assumption on the shape of the solution,
 // but its bands grow like 1 / (1 - load).
+#include "chains/level_basis.hpp"
 #include "equations/algebras.hpp"
 #include "qt/chop.hpp"
 #include "walks/levels.hpp"
@@ -8,31 +9,9 @@
 namespace qtqbd {
 namespace {
 
-// An orthonormal basis of the vectors x (R / slack)^n, n = 0, 1, .... Each pass doubles the number
-// of levels covered. Dividing by `slack` gives far levels enough weight for accurate tails.
-Matrix level_basis(const Vector& x, const QT& r, double slack, const Truncation& cut) {
-  Matrix spanning = x * unit_scale(length(x.data(), x.size()));
-  QT power = (1 / slack) * r;
-  for (int pass = 0; pass < 64; ++pass) {
-    // R may decay more slowly in directions that the solution never takes.
-    if (slack < 1 && power.magnitude() > 1e4) return level_basis(x, r, 1, cut);
-    const double size = length(spanning.data(), spanning.size());
-    const Matrix later = power.apply_transposed(spanning);
-    const double added = length(later.data(), later.size()) / size;
-    Matrix both = resized(spanning, std::max(spanning.rows(), later.rows()), 2 * spanning.cols());
-    both.topRightCorner(later.rows(), later.cols()) = later;
-    const double cutoff = cut.tol * size;
-    Range range = orthonormal_range(chop(std::move(both), cutoff), cutoff);
-    if (added * power.magnitude() <= cut.tol) return std::move(range.basis);
-    // The fewest columns with the same Gram matrix.
-    const Range mixing = orthonormal_range(range.coefficients.transpose(), 0);
-    spanning = mul(range.basis, transposed(mixing.coefficients));
-    const Truncation loose{std::clamp(cut.tol / std::pow(power.magnitude(), 2), cut.tol, 1e-4),
-                           cut.limits};
-    LeftFactor left(power, loose);
-    power = Sum().add_product(left, power).compressed(loose);
-  }
-  throw ConvergenceError("the powers of R do not decay");
+QT squared_power(const QT& power, const Truncation& cut) {
+  LeftFactor left(power, cut);
+  return Sum().add_product(left, power).compressed(cut);
 }
 
 // The fastest total rate of a recurrent state over the slowest. The unknowns are flows, so their
@@ -71,8 +50,9 @@ Distribution solve_by_qt(const OrientedWalk& walk, const Options& options) {
 
   // R maps the span of the repeating levels to itself, so there it is a small matrix.
   const double slack = std::max(std::cbrt(walk.decay[0]), 0.5);
-  const Matrix basis =
-      found.levels[c].isZero(0) ? Matrix(0, 0) : level_basis(found.levels[c], found.R, slack, cut);
+  const Matrix basis = found.levels[c].isZero(0)
+                           ? Matrix(0, 0)
+                           : level_basis(found.levels[c], found.R, slack, cut, squared_power);
   const Index q = basis.cols();
   Index rows = basis.rows();
   for (const Vector& level : found.levels) rows = std::max(rows, level.size());

@@ -1,8 +1,9 @@
 """Saving matrices and solutions as .npz files, without pickle.
 
 The member "manifest" is UTF-8 JSON: {"format": "qtqbd", "version": 1, "value": node}. A node is a
-JSON scalar or list, {"array": member}, {"dict": {name: node}}, or {"type": name, "state": {name:
-node}}. The names in a state are part of the format. A distribution may have a "source": the
+JSON scalar or list, {"array": member}, {"sparse": [shape, rows, columns, values]}, {"dict": {name:
+node}}, or {"type": name, "state": {name: node}}.
+The names in a state are part of the format. A distribution may have a "source": the
 transitions, thresholds and tol from which its far tail is solved again. That of a marginal is its
 distribution and the query that gave it. The joint marginal of some counters is only its "origin":
 the whole distribution, and the axes. That of a ready-made model has the call that made it as its
@@ -16,10 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from .._blocks import is_sparse
 from ..distribution import Distribution, Marginal
 from ..duration import Duration
 from ..errors import InvalidModelError
 from ..finite import FiniteQT
+from ..hodlr import HODLR
 from ..joint import ProcessDistribution
 from ..models import (
     QueueDistribution,
@@ -40,6 +43,7 @@ VERSION = 1
 _WITH_STATE = (
     QT,
     FiniteQT,
+    HODLR,
     Marginal,
     Duration,
     Distribution,
@@ -69,6 +73,10 @@ def _encode(value: Any, arrays: dict[str, Any]) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         arrays[member := f"array{len(arrays)}"] = value
         return {"array": member}
+    if is_sparse(value):
+        value = value.tocoo()
+        parts = value.shape, value.row, value.col, value.data
+        return {"sparse": _encode(parts, arrays)}
     if isinstance(value, dict) and all(isinstance(name, str) for name in value):
         return {"dict": {name: _encode(item, arrays) for name, item in value.items()}}
     if type(value) is ProcessDistribution:
@@ -95,6 +103,11 @@ def _decode(node: Any, arrays: dict[str, Any]) -> Any:
         return node
     if "array" in node:
         return arrays[node["array"]]
+    if "sparse" in node:
+        import scipy.sparse
+
+        shape, rows, cols, values = _decode(node["sparse"], arrays)
+        return scipy.sparse.coo_array((values, (rows, cols)), shape=tuple(shape))
     if "dict" in node:
         return {name: _decode(item, arrays) for name, item in node["dict"].items()}
     kind, state = _TYPES[node["type"]], _decode({"dict": node["state"]}, arrays)

@@ -31,15 +31,21 @@ struct Qbd {
 
 /// Throws InvalidModelError if the blocks are not those of a Markov chain.
 void validate(const Qbd<Matrix>& chain, const Options& options = {});
+void validate(const Qbd<Sparse>& chain, const Options& options = {});
 
 Drift drift(const Qbd<Matrix>& chain, const Options& options = {});
+Drift drift(const Qbd<Sparse>& chain, const Options& options = {});
 
-/// The stationary distribution of (level, phase), with the methods of solve_quadratic.
+/// The stationary distribution of (level, phase), with the methods of solve_quadratic. From 768
+/// phases on, "auto" is "hodlr" if the blocks are banded and it can keep ten digits; the report
+/// says so.
 Distribution solve(const Qbd<Matrix>& chain, const Options& options = {});
+Distribution solve(const Qbd<Sparse>& chain, const Options& options = {});
 
 /// Throws UnstableError, as `solve` does, unless there is exactly one stationary distribution. The
 /// cost grows only with the logarithm of `levels`.
 void require_stationary(const Qbd<Matrix>& chain, const Options& options = {});
+void require_stationary(const Qbd<Sparse>& chain, const Options& options = {});
 
 /// The mean time to first reach level `to`, from each phase of level `from`.
 Vector mean_first_passage(const Qbd<Matrix>& chain, Index from, Index to,

@@ -57,7 +57,8 @@ void require_stationary(const Mg1& chain, const Options& options = {});
 void require_stationary(const Gm1& chain, const Options& options = {});
 void require_stationary(const NonSkipFree& chain, const Options& options = {});
 
-/// The stationary distribution of (level, phase).
+/// The stationary distribution of (level, phase). Beside the methods of solve_power_series there is
+/// "wiener-hopf", for one phase and no `levels`. "auto" takes it from jumps of 48 on.
 Distribution solve(const Mg1& chain, const Options& options = {});
 Distribution solve(const Gm1& chain, const Options& options = {});
 Distribution solve(const NonSkipFree& chain, const Options& options = {});

@@ -11,7 +11,7 @@
 
 #include <optional>
 
-#include "qtqbd/finite/finite_qt.hpp"
+#include "qtqbd/finite/hodlr.hpp"
 
 namespace qtqbd {
 
@@ -49,6 +49,13 @@ QuadraticSolution<QT> solve_quadratic(const QT& down, const QT& local, const QT&
 /// dense ones if they are short or have no such structure, and so take every method.
 QuadraticSolution<FiniteQT> solve_quadratic(const FiniteQT& down, const FiniteQT& local,
                                             const FiniteQT& up, const Options& options = {});
+
+/// For large banded blocks, which are never made dense. The one method is "hodlr": cyclic reduction
+/// in HODLR arithmetic, with the shift "auto" or "none". Its errors are relative to the norm, and
+/// not to each entry. Blocks with no low rank off the diagonal are solved as dense ones up to an
+/// order of 2048, and get LimitError past it.
+QuadraticSolution<Hodlr> solve_quadratic(const Sparse& down, const Sparse& local, const Sparse& up,
+                                         const Options& options = {});
 
 /// Complex blocks need `general`.
 QuadraticSolution<ComplexQT> solve_quadratic(const ComplexQT& down, const ComplexQT& local,

@@ -64,7 +64,9 @@ class BasicFiniteQT {
   /// These throw SingularError if the condition number exceeds 1e13. A symbol with a zero on the
   /// unit circle or a winding number makes the inverse dense.
   BasicFiniteQT inverse(const Truncation& cut = {}) const;
-  /// A⁻¹ b.
+  /// A⁻¹ b, with no inverse made: by elimination in a narrow band, by iteration with Wiener-Hopf
+  /// factors or a circulant as the preconditioner, or by pivoted elimination, whichever works
+  /// first.
   MatrixOf<T> solve(const MatrixOf<T>& b, const Truncation& cut = {}) const;
   BasicFiniteQT power(Index exponent, const Truncation& cut = {}) const;
   /// The same matrix to within `cut`.

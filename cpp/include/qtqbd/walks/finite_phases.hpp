@@ -11,7 +11,7 @@ void validate(const Qbd<FiniteQT>& chain, const Options& options = {});
 
 /// The stationary distribution of (level, phase). If the phase all but never reaches one of its
 /// ends, the cost is that of a chain without that end, whatever the order. Otherwise the chain is
-/// solved as one with dense blocks.
+/// solved as one with sparse blocks.
 Distribution solve(const Qbd<FiniteQT>& chain, const Options& options = {});
 
 /// Throws UnstableError, as `solve` does, unless there is exactly one stationary distribution.

@@ -1,4 +1,4 @@
-#include "projection/gmres.hpp"
+#include "kernels/gmres.hpp"
 
 #include <numeric>
 

@@ -1,5 +1,5 @@
 // The elimination of Grassmann, Taksar and Heyman, on numbers with an exponent of their own.
-#include "counters/banded_chain.hpp"
+#include "equations/banded_chain.hpp"
 
 #include "core/support.hpp"
 #include "equations/wide.hpp"

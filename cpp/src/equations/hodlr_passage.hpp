@@ -1,0 +1,34 @@
+// Cyclic reduction on sparse blocks in HODLR form, for blocks that are checked and in generator
+// form.
+#pragma once
+
+#include "equations/markov_sparse.hpp"
+#include "finite/hodlr_arithmetic.hpp"
+
+namespace qtqbd {
+
+/// Whether the blocks off the diagonal have a rank that is low for their order.
+bool has_low_rank(const Sparse& block);
+
+/// The cut of HODLR arithmetic at this order. A rank past its limit would cost more than dense
+/// blocks.
+Truncation hodlr_cut(const Options& options, Index order);
+
+/// Multiplies each row of down, local and up by the power of two that brings its total rate near 1,
+/// and returns those. Then all rows are cut alike, however far the rates lie apart. G is unchanged.
+Vector equilibrate_rows(std::array<Sparse, 3>& blocks);
+
+/// With K = local + up G.
+struct HodlrPassage {
+  Hodlr k;
+  Hodlr sojourn;  ///< (-K)⁻¹
+  double error;   ///< what truncation and rounding may have left in G
+};
+
+/// For down, local and up, with their rows multiplied by `scale` after `phases` was found. There is
+/// no shift without those.
+HodlrPassage hodlr_passage(const std::array<Sparse, 3>& blocks, const Vector& scale,
+                           const std::optional<PhaseProcess>& phases, Index leaf,
+                           const Options& options, Report& report);
+
+}  // namespace qtqbd
