@@ -27,7 +27,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             data = f"{folder}/perf.data"
             record = ["perf", "record", "-qD", "3000", "-o", data, sys.executable, "-c", _LOOP, job]
-            subprocess.run(record, env=environment(1), check=True, capture_output=True)
+            subprocess.run(record, env=environment(), check=True, capture_output=True)
             report = subprocess.check_output(["perf", "report", "-i", data, "-s", "dso"], text=True)
         shares = re.findall(r"([\d.]+)% +(\S+)", report)
         sums = [sum(float(p) for p, name in shares if key in name) for key in PARTS.values()]

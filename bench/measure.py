@@ -6,10 +6,17 @@ import re
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 HERE = Path(__file__).parent
+sys.path.append(str(HERE.parent / "examples"))
+
+
+class Job(NamedTuple):
+    run: Callable[[], Any]
+    error: Callable[[Any], float]  # of what `run` returns; not timed
 
 
 class Figures(NamedTuple):
@@ -18,14 +25,14 @@ class Figures(NamedTuple):
     error: float
 
 
-def environment(threads: int) -> dict[str, str]:
-    limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), str(threads))
+def environment() -> dict[str, str]:
+    limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
     return os.environ | limits | {"PYTHONPATH": f"{HERE}{os.pathsep}{HERE.parent / 'examples'}"}
 
 
-def measure(*jobs: str, threads: int = 1) -> list[Figures]:
+def measure(*jobs: str) -> list[Figures]:
     """Jobs given together share a process, so only the largest shows its own memory."""
-    output = subprocess.check_output([sys.executable, __file__, *jobs], env=environment(threads))
+    output = subprocess.check_output([sys.executable, __file__, *jobs], env=environment())
     return [Figures(*row) for row in json.loads(output.splitlines()[-1])]
 
 
@@ -39,7 +46,7 @@ def _run_here(name: str) -> Figures:
     job = all_jobs()[name]()
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, times = _megabytes("VmRSS"), list[float]()
-    while len(times) < 2 or sum(times) < 0.3 or (len(times) < 5 and sum(times) < 3):
+    while sum(times) < (3 if len(times) < 5 else 0.5):
         result = None
         start = time.perf_counter()
         result = job.run()

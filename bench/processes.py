@@ -65,11 +65,54 @@ def equal_stations(counters: int, load: float) -> Known:
     return _with_means(series(load, [1.0] * counters), np.full(counters, load / (1 - load)))
 
 
+def unequal_tasks(load: float) -> Known:
+    loads = np.array([load, load / 1.2])
+    return _with_means(fork_join(load, [1.0, 1.2]), loads / (1 - loads))
+
+
+def teams(servers: int, load: float) -> Known:
+    """Fork-join with several servers for each task. Each queue alone is M/M/c."""
+
+    def rates(n1: int, n2: int) -> Steps:
+        return {(1, 1): load * servers, (-1, 0): min(n1, servers), (0, -1): min(n2, servers)}
+
+    exact = models.mmc(load * servers, 1, servers).solve().mean()[0]
+    return Known(
+        lambda: Process(rates, (servers, servers)), lambda means: np.abs(means / exact - 1).max()
+    )
+
+
+def batches(size: int, load: float) -> Known:
+    """Two servers help each other, and one gets batches. The total is an M^X/M/1 queue."""
+
+    def rates(n1: int, n2: int) -> Steps:
+        share = 2 - (n1 > 0 and n2 > 0)
+        serving = {(-1, 0): share * (n1 > 0), (0, -1): share * (n2 > 0)}
+        return {(size, 0): load / size, (0, 1): load, **serving}
+
+    total = load * (size + 3) / 4 / (1 - load)
+    return Known(lambda: Process(rates, (1, 1)), lambda means: abs(means.sum() / total - 1))
+
+
 def priority_classes(counters: int, load: float) -> Known:
     """With one rate of service, the first classes together are an M/M/1 queue."""
     loads = np.linspace(0, load, counters + 1)
     rates = preemptive([load / counters] * counters, [1.0] * counters)
     return _with_means(rates, np.diff(loads / (1 - loads)))
+
+
+# None of these has a product form.
+MIXED: dict[str, tuple[Any, ...]] = {
+    "Fork-join, load 0.95": (equal_tasks, 2, 0.95),
+    "Fork-join, unequal servers": (unequal_tasks, 0.95),
+    "Fork-join, 20 servers a task": (teams, 20, 0.9),
+    "Fork-join of 3, load 0.7": (equal_tasks, 3, 0.7),
+    "Two priority classes, load 0.9": (priority_classes, 2, 0.9),
+    "Batches of 7, load 0.8": (batches, 7, 0.8),
+    "Batches of 20, load 0.5": (batches, 20, 0.5),
+    "Bursty tandem": (bursts,),
+    "Erlang tandem, 2 modes": (erlang_tandem, 2),
+}
 
 
 def simulated_stations(counters: int, load: float, jobs: int) -> Any:

@@ -52,7 +52,7 @@ class QuadraticSolution(Iterated):
         For dense or sparse Markov blocks: "positive recurrent", "null recurrent" or "transient",
         and the mean change of level per unit of time.
     residual
-        The largest absolute row sum in G's equation; over sampled rows if there are 64 or more.
+        The largest absolute row sum in G's equation.
     discrete
         Whether the blocks were stochastic, so that ``local - I`` stands for ``local`` above.
     """

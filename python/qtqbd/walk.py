@@ -98,7 +98,7 @@ class Walk(Evolving, Summarized):
     ) -> Self:
         """A walk whose steps ``rates(n1, n2)`` depend on min(n1, c1) and min(n2, c2) only.
 
-        ``homogeneous_from`` is (c1, c2), each at most 256. ``rates`` is also called at some
+        ``homogeneous_from`` is (c1, c2), each at most 1024. ``rates`` is also called at some
         thousand states past the thresholds, and refused if it differs there. Steps of rate 0 are
         ignored, and the others may be of any size that stays in the quadrant.
         """

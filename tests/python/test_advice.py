@@ -116,7 +116,7 @@ def test_repair_through_files(text, tmp_path, capsys):
         (models.mmc, (1, 1e308, 9), "service makes"),
         (models.tandem, (-1, 2), "arrival is"),
         (models.tandem, (1, -2), "service is"),
-        (models.tandem, (1, 2, 300), "servers is"),
+        (models.tandem, (1, 2, 3000), "servers is"),
         (models.tandem, (1, 1e308), "service makes"),
         (models.shortest_queue, (1e300, 1), "arrival makes"),
         (models.coupled_processors, (1, 1e308), "service makes"),

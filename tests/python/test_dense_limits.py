@@ -186,7 +186,7 @@ assert MG1(jumps, levels=50_000).solve().pmf(0, 0) == pytest.approx(0.92, rel=1e
 for levels in None, 50_000:
     chain = NonSkipFree([0.1, 0.4, *jumps[1:]], 2, levels=levels)
     with pytest.raises(LimitError, match="memory"):
-        chain.solve()
+        chain.solve("cr")
 """
     subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -108,7 +108,7 @@ def test_a_function_that_raises():
         (((1, -1),), InvalidModelError, "negative"),
         (((1, 1.5),), InvalidModelError, "threshold.*integer"),
         (((1,) * 7,), LimitError, "6 counters"),
-        (((1, 257),), LimitError, "256"),
+        (((1, 1025),), LimitError, "1024"),
         (((1, 1), 0), InvalidModelError, "at least one mode"),
         (((1, 1), "ab"), InvalidModelError, "list of labels"),
         (((1, 1), ("a", "a")), InvalidModelError, "differ"),

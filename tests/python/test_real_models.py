@@ -59,7 +59,7 @@ def test_function_that_is_not_homogeneous():
         Walk.from_function(helping, (3, 3))
     with pytest.raises(qtqbd.InvalidModelError, match="not homogeneous"):
         Walk.from_function(lambda i, j: {(1, 0): 1 + (j > 500)}, (2, 2))
-    with pytest.raises(qtqbd.LimitError, match="256"):
+    with pytest.raises(qtqbd.LimitError, match="1024"):
         Walk.from_function(helping, (10**6, 3))
 
 

@@ -23,7 +23,8 @@ double tilted_change(const Move& move, double s, double climb) {
 }
 
 // The least t with γ(s, t) = 0: minus infinity if γ is negative for all small t, empty if never.
-std::optional<double> lower_root(const Moves& moves, double s) {
+// `guess` is the root at the last s, and saves most steps while that is near.
+std::optional<double> lower_root(const Moves& moves, double s, double& guess) {
   double falling = 0;
   for (const Move& move : moves) {
     if (move.step[1] < 0) falling += move.rate + tilted_change(move, s, 0);
@@ -34,23 +35,30 @@ std::optional<double> lower_root(const Moves& moves, double s) {
       limit += tilted_change(move, s, move.step[1] > 0 ? -kInfinity : 0);
     return limit < 0 ? std::optional(-kInfinity) : std::nullopt;
   }
-  // γ is convex, so Newton's method from the left climbs to the root or passes the minimum.
-  double t = std::log(falling / total_rate(moves));
-  for (int step = 0; step < 200; ++step) {
-    double value = 0;
-    double slope = 0;
+  const auto value_and_slope = [&](double t) {
+    std::pair sums(0.0, 0.0);
     for (const Move& move : moves) {
       const double change = tilted_change(move, s, t * static_cast<double>(move.step[1]));
-      value += change;
-      slope += (change + move.rate) * static_cast<double>(move.step[1]);
+      sums.first += change;
+      sums.second += (change + move.rate) * static_cast<double>(move.step[1]);
     }
+    return sums;
+  };
+  // γ is convex, so Newton's method from the left climbs to the root or passes the minimum. A step
+  // from anywhere that it falls ends on the left.
+  double t = std::log(falling / total_rate(moves));
+  if (const auto [value, slope] = value_and_slope(guess); slope < 0 && std::abs(value) < -slope) {
+    t = std::max(t, guess - value / slope);
+  }
+  for (int step = 0; step < 200; ++step) {
+    const auto [value, slope] = value_and_slope(t);
     if (value <= 0) break;
     if (!(slope < 0)) return std::nullopt;
     const double next = t - value / slope;
     if (next - t <= kEps * std::abs(t)) break;
     t = next;
   }
-  return t;
+  return guess = t;
 }
 
 // Whether exp(s n1) shrinks on average from one visit of the horizontal axis to the next. t[j] is
@@ -94,14 +102,17 @@ struct Tilt {
 // Without modes and long falls, G is a number, and jumps may be of any length.
 Tilt scalar_tilt(const MoveTable& table) {
   const Moves& interior = table.interior();
-  return {[&](double s) {
-            const auto t = lower_root(interior, s);
+  const auto root = [&interior, guess = std::make_shared<double>(0)](double s) {
+    return lower_root(interior, s, *guess);
+  };
+  return {[&table, root](double s) {
+            const auto t = root(s);
             return t && face_contracts(table, s, *t);
           },
-          [&](double s) { return lower_root(interior, s).value_or(kInfinity); },
-          [&](double s) { return interior_shrinks(interior, s); },
-          [&](double s) {
-            return interior_shrinks(interior, s) || lower_root(interior, s).value_or(-1) >= 0;
+          [root](double s) { return root(s).value_or(kInfinity); },
+          [&interior](double s) { return interior_shrinks(interior, s); },
+          [&interior, root](double s) {
+            return interior_shrinks(interior, s) || root(s).value_or(-1) >= 0;
           },
           200};
 }

@@ -198,14 +198,11 @@ FirstPassage solve_markov(Jumps blocks, const PhaseProcess& phases, const std::s
   found.g = found.g.cwiseMax(0);
   for (Index j = 0; j < scale.size(); ++j)
     found.sojourn.col(j) = scale[j] * found.sojourn.col(j).cwiseMax(0);
-  // Large blocks are checked on a sample of their rows, which saves a tenth of the time.
-  const auto rows = Eigen::seq(0, scale.size() - 1, 1 + scale.size() / 64);
-  for (Matrix& block : blocks) block = Matrix(block(rows, Eigen::seqN(0, block.cols())));
   const Vector misfit = row_sums(horner(blocks, found.g).cwiseAbs());
   judge_residual(misfit.maxCoeff<Eigen::PropagateNaN>(), options, found.report);
   // The rows have norms of up to 4.
   found.error = std::max({found.error, kEps / 2, misfit.maxCoeff() / 4});
-  found.residual = misfit.cwiseQuotient(scale(rows)).maxCoeff();
+  found.residual = misfit.cwiseQuotient(scale).maxCoeff();
   found.k.array().colwise() /= scale.array();
   return found;
 }

@@ -3,6 +3,9 @@
 // 1 at each turn does what a shift does, so the number of turns does not grow near zero drift.
 #include "equations/ladder_heights.hpp"
 
+#include <numeric>
+
+#include "core/extended.hpp"
 #include "core/support.hpp"
 #include "kernels/dense.hpp"
 #include "kernels/simd.hpp"
@@ -24,14 +27,16 @@ LadderHeights turn(const Vector& down, const Vector& up, const Vector& falls) {
   LadderHeights next{down, up, 0};
   substitute_backward(falls, next.rises);
   // The sum of the equations for the falls, given that these add up to 1.
-  double tail = 0;
+  Extended tail, rate;
   for (Index k = down.size() - 1; k >= 0; --k) {
-    next.rate += down[k] + (k < up.size() ? next.rises[k] * tail : 0);
+    rate += down[k] + (k < up.size() ? next.rises[k] * tail : 0);
     tail += falls[k];
   }
+  next.rate = rate.high;
   next.rises /= next.rate;
   substitute_backward(next.rises, next.falls);
-  next.falls = without_dust(next.falls / next.falls.sum());
+  next.falls = without_dust(next.falls /
+                            std::accumulate(next.falls.begin(), next.falls.end(), Extended()).high);
   return next;
 }
 

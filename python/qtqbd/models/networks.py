@@ -55,7 +55,7 @@ def jackson(
         The matrix of the probabilities of going from station i to j after service. Others leave.
         For two stations it may be the pair of those from 1 to 2 and from 2 to 1.
     servers
-        How many each station has, at most 256.
+        How many each station has, at most 1024.
     capacity
         The most jobs that each station holds, or None. A job that finds one full is lost.
     blocking

@@ -64,7 +64,7 @@ class Process {
  public:
   static constexpr int kMaxCounters = JointDistribution::kMaxCounters;
   static constexpr Index kMaxModes = 4096;
-  static constexpr Index kMaxThreshold = 256;           ///< with several counters
+  static constexpr Index kMaxThreshold = 1024;          ///< with several counters
   static constexpr Index kMaxSingleThreshold = 100000;  ///< with one
   static constexpr Index kMaxJump = 10000;
 

@@ -30,7 +30,7 @@ struct QuadraticSolution {
   Block U;                     ///< local + up G
   bool discrete = false;       ///< the blocks were stochastic
   std::optional<Drift> drift;  ///< for dense blocks of a Markov chain
-  double residual = 0;  ///< largest absolute row sum in G's equation; sampled from 64 rows on
+  double residual = 0;         ///< largest absolute row sum in G's equation
   Report report;
 };
 
