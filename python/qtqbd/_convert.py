@@ -129,6 +129,10 @@ def bounded_indices(key: Any, shape: tuple[int, int], axis: int) -> NDArray[np.i
     size = shape[axis]
     if isinstance(key, slice):
         return as_range(range(size)[key])
+    if np.asarray(key).dtype == bool:
+        if np.shape(key) != (size,):
+            raise IndexError(f"a mask for axis {axis} needs {size} entries")
+        return np.flatnonzero(key)
     indices = as_indices(key)
     if ((indices < -size) | (indices >= size)).any():
         raise IndexError(f"an index is out of range for axis {axis}, which has size {size}")

@@ -23,6 +23,7 @@ class HODLR:
     __array_ufunc__ = None  # so that NumPy leaves x @ A to this class
     _core: Any
     dtype = np.dtype(float)
+    ndim = 2
 
     def __init__(self) -> None:
         raise TypeError('a HODLR matrix comes from solve_quadratic(..., method="hodlr")')

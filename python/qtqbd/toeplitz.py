@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._convert import Numbers, as_numbers, as_pair, flattened
+from ._convert import Numbers, as_numbers, as_pair
 from .errors import InvalidModelError
 
 
@@ -23,7 +23,7 @@ def solve_toeplitz(
         The first column of T, or a tuple of that and its first row, whose first entry is ignored.
         Without a row, T is Hermitian.
     b
-        A vector, or one right side in each column.
+        A vector, or one right side in each column. Further leading axes of c, r and b are batches.
     check_finite
         Has no effect: the input is always checked.
 
@@ -38,12 +38,27 @@ def solve_toeplitz(
     array([3., 2.])
     """
     given = as_pair(c_or_cr, "(c, r)") if isinstance(c_or_cr, tuple) else (c_or_cr,)
-    vectors = [flattened(as_numbers(v, name), name) for v, name in zip(given, "cr", strict=False)]
-    column, row = vectors[0], vectors[1] if len(vectors) > 1 else vectors[0].conj()
-    right = as_numbers(b, "b")
+    column, right = np.atleast_1d(as_numbers(given[0], "c")), as_numbers(b, "b")
+    row = np.atleast_1d(as_numbers(given[1], "r")) if len(given) > 1 else column.conj()
     if right.ndim == 0:
         raise InvalidModelError("b must be a vector or a matrix, not a number")
+    if column.size == row.size == len(right) and right.ndim <= 2:
+        return _solve_one(column.ravel(), row.ravel(), right)
+    core = right.shape[-2:]
+    try:
+        batch = np.broadcast_shapes(column.shape[:-1], row.shape[:-1], right.shape[:-2])
+    except ValueError:
+        shapes = f"{column.shape}, {row.shape} and {right.shape}"
+        raise InvalidModelError(f"the shapes {shapes} of c, r and b do not fit together") from None
+    column, row = (np.broadcast_to(v, batch + v.shape[-1:]) for v in (column, row))
+    right = np.broadcast_to(right, batch + core)
+    found = [_solve_one(column[k], row[k], right[k]) for k in np.ndindex(batch)]
+    return np.reshape(found, right.shape)
+
+
+def _solve_one(column: Numbers, row: Numbers, right: Numbers) -> Numbers:
     is_complex = any(map(np.iscomplexobj, (column, row, right)))
     solve = _core.solve_complex_toeplitz if is_complex else _core.solve_toeplitz
     columns = right.reshape(len(right), math.prod(right.shape[1:]))
-    return solve(column, row, columns).reshape(right.shape)
+    x: Numbers = solve(column, row, columns)
+    return x.reshape(right.shape)

@@ -75,6 +75,8 @@ def test_the_operator(tmp_path):
     for found, expected in (
         (eq.G @ x, g @ x),
         (x.T @ eq.G, x.T @ g),
+        (down @ eq.G, down @ g),
+        (eq.G[x[:, 0] > 0.5], g[x[:, 0] > 0.5]),
         (eq.G.T @ (1j * x[:, 0]), 1j * x[:, 0] @ g),
     ):
         assert_allclose(found, expected, atol=1e-14)
@@ -137,6 +139,49 @@ def test_boundaries_against_dense_blocks(load, levels):
     assert np.abs(found.mean() / dense.mean() - 1).max() <= found.error_estimate < 1e-8
     assert_allclose(found.box(6, n), dense.box(6, n), atol=1e-12)
     assert_allclose(found.marginal(0).sf(4), dense.marginal(0).sf(4), rtol=1e-10)
+
+
+def birth_death(n, births, deaths, arrivals):
+    """The level is served at rate 1, and the phase moves on its own."""
+    moves = scipy.sparse.diags_array(
+        [np.broadcast_to(rates, n - 1) for rates in (births, deaths)], offsets=[1, -1], dtype=float
+    )
+    up = scipy.sparse.diags_array(np.broadcast_to(arrivals, n), dtype=float)
+    return with_diagonal(scipy.sparse.eye_array(n), moves, up)
+
+
+@pytest.mark.parametrize("gap", [1e-3, 1e-5])
+def test_heavy_traffic_beside_fast_phases(gap):
+    load = 1 - gap
+    pi = QBD(*birth_death(768, 384, np.arange(1, 768), load)).solve()
+    assert pi.report.method == "hodlr"
+    assert abs(pi.mean()[0] * (1 - load) / load - 1) <= pi.error_estimate < 1e-12 / gap
+
+
+@pytest.mark.filterwarnings("ignore::qtqbd.AccuracyWarning")
+@pytest.mark.parametrize(
+    "model",
+    [
+        (0.1, 0.113, np.where(np.arange(300) > 210, 3, 0.5)),  # rare overload
+        (1, 1.16, np.where(np.arange(300) > 210, 3, 0.5)),  # rarer than the noise
+        (1e-3, 1e-3, np.arange(300) / 200),
+        (1e6, 1e6, np.arange(300) / 200),
+    ],
+)
+def test_the_estimate_covers_the_error(model):
+    chain = QBD(*birth_death(300, *model))
+    found, dense = chain.solve("hodlr"), chain.solve()
+    assert_allclose(found.mean(), dense.mean(), rtol=found.error_estimate)
+    assert_allclose(found.var(), dense.var(), rtol=64 * found.error_estimate)
+
+
+def test_extreme_units_of_time():
+    blocks = birth_death(200, 1, 1.3, 0.7)
+    tiny = solve_quadratic(*(1e-170 * block for block in blocks), method="hodlr")
+    assert_allclose(tiny.G.toarray(), solve_quadratic(*blocks).G, atol=1e-13)
+    graded = scipy.sparse.diags_array(np.logspace(0, -12, 200))
+    with pytest.warns(qtqbd.AccuracyWarning, match="R may be off"):
+        solve_quadratic(*(graded @ block for block in blocks), method="hodlr")
 
 
 def test_tiny_probabilities_stay_right():

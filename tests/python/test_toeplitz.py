@@ -93,6 +93,27 @@ def test_singular_systems(n):
                 solve_toeplitz(c_or_cr, b)
 
 
+def test_a_long_skew_matrix():
+    n = 50_000
+    c_and_r, x = (np.sign(np.arange(n)), -np.ones(n)), np.random.default_rng(0).normal(size=n)
+    assert_same(solve_toeplitz(c_and_r, scipy.linalg.matmul_toeplitz(c_and_r, x)), x, 1e-9)
+
+
+def test_many_small_eigenvalues_are_not_singular():
+    """The inverse of this matrix is tridiagonal. Its condition number is 1.6e11."""
+    r, n = 1 - 1e-7, 8193
+    with pytest.warns(AccuracyWarning, match=r"about \d.*e\+11"):
+        x = solve_toeplitz(r ** np.arange(n), np.ones(n))
+    assert x[0] == pytest.approx(1 / (1 + r), rel=1e-4)
+
+
+def test_batches():
+    c, b = np.array([[2.0, 1], [3, 1]]), np.arange(12.0).reshape(2, 2, 3)
+    dense = np.array([scipy.linalg.toeplitz(column) for column in c])
+    assert_same(solve_toeplitz(c, b), np.linalg.solve(dense, b), 1e-14)
+    assert_same(solve_toeplitz(c, [1, 2]), np.linalg.inv(dense) @ [1, 2], 1e-14)
+
+
 def test_shapes_and_bad_input():
     assert solve_toeplitz([2], [[4, 6]]).tolist() == [[2, 3]]
     assert solve_toeplitz([], []).shape == (0,)

@@ -13,8 +13,13 @@
 namespace qtqbd {
 namespace {
 
-// Left to itself, the solver turns to dense blocks if it expects a larger error than this.
+// Left to itself, the solver turns to dense blocks if it expects a larger error than this. Past
+// the order below, it grows as the cost of those does.
 constexpr double kAcceptedError = 1e-10;
+constexpr double kQuickDenseOrder = 1024;
+
+// The error of a variance counts for this share of that of a mean.
+constexpr double kVarianceShare = 1.0 / 64;
 
 // Finitely many levels cost an inverse each, and dense blocks only one for each doubling.
 constexpr Index kMostLevels = 4096;
@@ -62,14 +67,17 @@ bool is_structured(const Ladder<Sparse>& ladder) {
 
 class LargeSolver {
  public:
-  LargeSolver(const Ladder<Sparse>& ladder, const std::optional<PhaseProcess>& phases, Index leaf,
+  // A rough solution has its blocks cut elsewhere and to fewer digits, to measure the error by.
+  LargeSolver(const Ladder<Sparse>& ladder, const std::optional<PhaseProcess>& phases, bool rough,
               const Options& options)
       : ladder_(ladder),
         phases_(phases),
-        leaf_(leaf),
+        leaf_(rough ? kHodlrLeaf / 2 : kHodlrLeaf),
         options_(options),
         order_(ladder.repeating.local.rows()),
-        cut_(hodlr_cut(options, order_)) {}
+        cut_(hodlr_cut(options, order_)) {
+    if (rough) cut_.tol *= 4;
+  }
 
   Distribution run() {
     const Index last = censored_levels(ladder_) - 1;
@@ -78,7 +86,7 @@ class LargeSolver {
     std::optional<Hodlr> sojourn;
     if (phases_) {
       const HodlrPassage found =
-          hodlr_passage({row.down, row.local, row.up}, row.scale, phases_, leaf_,
+          hodlr_passage({row.down, row.local, row.up}, row.scale, phases_, leaf_, cut_,
                         options_for_g(*phases_, options_), quality_.report);
       sojourn = found.sojourn;
       error_ = found.error + 16 * cut_.tol * phases_->flow / std::abs(phases_->drift.value);
@@ -135,7 +143,7 @@ class LargeSolver {
         error_ += cut_.tol * ground.condition / 16;
         break;
       }
-      const Hodlr inverse = rough_inverse(-k, cut_);
+      const Hodlr inverse = sojourn_until(k, level.down, cut_);
       error_ += cut_.tol * inverse.magnitude() / std::sqrt(static_cast<double>(last));
       sojourn = sojourns[n] = inverse;
       back = level.down;
@@ -168,7 +176,26 @@ class LargeSolver {
                              {}});
     quality_.report.basis_size = q + head;
     quality_.report.rank = r.rank();
-    return Distribution::normalized(by_level, Sequence::finite(phases.transpose()));
+    Distribution pi = Distribution::normalized(by_level, Sequence::finite(phases.transpose()));
+    const double total = by_level.moment(0).dot(Vector(phases.colwise().sum()));
+    error_ += unseen_share(pi, r, scale, 16 * cut_.tol * max_abs(start) / total);
+    return pi;
+  }
+
+  // Phases that are too rare to stand above the noise may lead to long excursions of the level.
+  // This bounds what those add to its moments, by the sums of the powers of R.
+  double unseen_share(const Distribution& pi, const Hodlr& r, const Vector& scale,
+                      double noise) const {
+    const Hodlr sums = rough_inverse(rescaled(-r, {}, {}, Vector::Ones(order_)), cut_);
+    const Vector lengths = sums.apply(scale);
+    const Vector first = sums.apply(lengths);
+    const Vector second = sums.apply(first);
+    // Where excursions are long, few of them begin.
+    const Vector entering =
+        (16 * phases_->stationary.array() / lengths.array().max(scale.array())).min(noise);
+    const double mean = std::max(1.0, pi.mean()[0]);
+    return std::max(entering.dot(first.cwiseAbs()) / mean,
+                    2 * kVarianceShare * entering.dot(second.cwiseAbs()) / (mean * mean));
   }
 
   // Each probability has an absolute error, which a small mean of a large phase gathers.
@@ -210,20 +237,25 @@ Ladder<Matrix> dense_ladder(const Ladder<Sparse>& ladder) {
   return with_levels(ladder, [](const Sparse& a) { return a.to_dense(); });
 }
 
+// The largest relative difference in a mean or a variance.
+double moment_distance(const Distribution& a, const Distribution& b) {
+  const auto distance = [](const Vector& x, const Vector& y) {
+    return ((x - y).array().abs() / x.array().abs().max(1e-300)).maxCoeff();
+  };
+  return std::max(distance(a.mean(), b.mean()), kVarianceShare * distance(a.var(), b.var()));
+}
+
 // Small probabilities are right only as far as they stand above the rounding errors of large ones.
-// A second solution, with its blocks cut elsewhere, shows how far that is. Then dense blocks take
-// over.
-Versions<Distribution> hodlr_versions(const Distribution& first, const Ladder<Sparse>& ladder,
-                                      const std::optional<PhaseProcess>& phases, Options options) {
-  options.callback = {};
+// The two solutions show how far that is. Then dense blocks take over.
+Versions<Distribution> hodlr_versions(const std::array<Distribution, 2>& both,
+                                      const Ladder<Sparse>& ladder) {
   const auto dense =
       remembered<Distribution>([ladder](int /*only*/) -> std::optional<Distribution> {
         if (ladder.repeating.local.rows() > kLargestGroup) return {};
         return solve_dense(dense_ladder(ladder), {});
       });
-  const auto compressed = remembered<Distribution>([=](int version) -> std::optional<Distribution> {
-    return version == 0 ? first : LargeSolver(ladder, phases, kHodlrLeaf / 3, options).run();
-  });
+  const auto compressed = remembered<Distribution>(
+      [both](int version) -> std::optional<Distribution> { return both[version]; });
   Versions<Distribution> versions{[=](int version) {
     return version < 2 ? compressed(version) : version < 4 ? dense(0) : nullptr;
   }};
@@ -255,7 +287,8 @@ std::optional<Distribution> solve_if_large(const Ladder<Sparse>& ladder,
   require_choice("shift", options.shift, {"auto", "none"});
   const auto refuse = [&](const std::string& cause) -> std::optional<Distribution> {
     if (!asked) return {};
-    throw LimitError(text("the method \"hodlr\" does not apply, because ", cause));
+    throw LimitError(text("the method \"hodlr\" does not apply, because ", cause,
+                          may_be_dense ? ". The method \"cr\" solves it with dense blocks" : ""));
   };
   if (levels > kMostLevels)
     return refuse(text("it takes up to ", kMostLevels, " levels, or no last one"));
@@ -272,20 +305,28 @@ std::optional<Distribution> solve_if_large(const Ladder<Sparse>& ladder,
   }
   const bool has_choice = !asked && may_be_dense;
   std::optional<Distribution> pi;
+  std::optional<Distribution> second;
   try {
-    pi = LargeSolver(ladder, phases, kHodlrLeaf, options).run();
+    pi = LargeSolver(ladder, phases, false, options).run();
+    Options quiet = options;
+    quiet.callback = {};
+    second = LargeSolver(ladder, phases, true, quiet).run();
   } catch (const SingularError&) {
     if (has_choice) return {};
     throw SingularError(
         "a level's block is singular in HODLR arithmetic: the chain has several closed classes, or "
-        "parts "
-        "that all but never communicate. The method \"cr\" tells which, and solves the latter");
+        "parts that all but never communicate. The method \"cr\" tells which, and solves the "
+        "latter");
   } catch (const Error&) {
     if (has_choice) return {};
     throw;
   }
   Quality& quality = pi->quality;
-  const double accepted = std::max(kAcceptedError, options.tol.value_or(0));
+  quality.error_estimate += 2 * moment_distance(*pi, *second);
+  const double cost =
+      std::pow(static_cast<double>(std::min(m, kLargestGroup)) / kQuickDenseOrder, 3);
+  const double accepted =
+      options.tol ? std::max(kAcceptedError, *options.tol) : kAcceptedError * std::max(1.0, cost);
   const double inevitable = phases ? 16 * kEps * phases->flow / std::abs(phases->drift.value) : 0;
   if (has_choice &&
       (quality.error_estimate > accepted + 64 * inevitable || !quality.report.warnings.empty()))
@@ -302,7 +343,7 @@ std::optional<Distribution> solve_if_large(const Ladder<Sparse>& ladder,
   judge_tolerance(quality.error_estimate, options, quality.report);
   if (!asked)
     quality.report.notes.emplace_back("the blocks are large and banded, so they were compressed");
-  pi->versions = hodlr_versions(*pi, ladder, phases, options);
+  pi->versions = hodlr_versions({*pi, *second}, ladder);
   return pi;
 } catch (const std::bad_alloc&) {
   throw_out_of_memory();

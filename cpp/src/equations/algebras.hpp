@@ -136,6 +136,7 @@ class StructuredAlgebra {
   Block sojourn(const Block& middle, const Block& /*lower*/, const Block& /*upper*/) {
     Block inverse = rough_inverse(-middle, cut_);
     if constexpr (!kIsHodlr) noise_ = above_noise(full_, middle.symbol(), inverse.symbol()).tol;
+    if constexpr (kIsHodlr) stiffness_ = std::max(1.0, norm(middle) * norm(inverse) / 16);
     return inverse;
   }
   Left left(const Block& a) const { return {a, {std::max(cut_.tol, noise_), cut_.limits}}; }
@@ -157,13 +158,14 @@ class StructuredAlgebra {
     }
   }
   void expect_change(double size) {
-    cut_.tol = std::max(full_.tol, std::min(full_.tol / size, 1e-4));
+    cut_.tol = std::max(full_.tol, std::min(full_.tol / (size * stiffness_), 1e-4));
   }
   static bool negligible(double size, double tol) { return size <= tol; }
 
  private:
   Truncation full_, cut_;
-  double noise_ = 0;  // relative error of the symbols of this step
+  double noise_ = 0;      // relative error of the symbols of this step
+  double stiffness_ = 1;  // how much the inverse multiplies what is cut from `middle`
 };
 
 using QtAlgebra = StructuredAlgebra<QT, LeftFactor<>, Sum<>>;

@@ -18,6 +18,10 @@ Truncation hodlr_cut(const Options& options, Index order);
 /// and returns those. Then all rows are cut alike, however far the rates lie apart. G is unchanged.
 Vector equilibrate_rows(std::array<Sparse, 3>& blocks);
 
+/// (-K)⁻¹ for a level that is left by `down` for sure. Its rows are scaled to make that exact,
+/// since heavy traffic would multiply any probability that is lost.
+Hodlr sojourn_until(const Hodlr& k, const Sparse& down, const Truncation& cut);
+
 /// With K = local + up G.
 struct HodlrPassage {
   Hodlr k;
@@ -29,6 +33,6 @@ struct HodlrPassage {
 /// no shift without those.
 HodlrPassage hodlr_passage(const std::array<Sparse, 3>& blocks, const Vector& scale,
                            const std::optional<PhaseProcess>& phases, Index leaf,
-                           const Options& options, Report& report);
+                           const Truncation& cut, const Options& options, Report& report);
 
 }  // namespace qtqbd

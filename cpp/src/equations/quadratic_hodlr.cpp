@@ -31,7 +31,9 @@ QuadraticSolution<Hodlr> solve_structured(std::array<Sparse, 3> blocks, const Op
   QuadraticSolution<Hodlr> eq;
   std::optional<PhaseProcess> phases;
   if (!options.general) {
-    eq.discrete = is_discrete(blocks[1]);
+    const double largest_sum = (blocks[0] + blocks[1] + blocks[2]).row_sums().maxCoeff();
+    eq.discrete =
+        is_discrete(blocks[1]) && (blocks[1].diagonal().minCoeff() >= 0 || largest_sum > 0.5);
     checked_as_equation([&] {
       make_generator({{"local", &blocks[1]}, {"down", &blocks[0]}, {"up", &blocks[2]}}, eq.discrete,
                      options.repair);
@@ -43,7 +45,8 @@ QuadraticSolution<Hodlr> solve_structured(std::array<Sparse, 3> blocks, const Op
   const Truncation cut = hodlr_cut(options, n);
   std::array<Sparse, 3> unit = blocks;
   const Vector scale = options.general ? Vector::Ones(n) : equilibrate_rows(unit);
-  const HodlrPassage found = hodlr_passage(unit, scale, phases, kHodlrLeaf, options, eq.report);
+  const HodlrPassage found =
+      hodlr_passage(unit, scale, phases, kHodlrLeaf, cut, options, eq.report);
   eq.G = product(found.sojourn, hodlr_of(unit[0], kHodlrLeaf), cut);
   eq.R = rescaled(product(hodlr_of(unit[2], kHodlrLeaf), found.sojourn, cut), scale.cwiseInverse(),
                   scale);
@@ -58,6 +61,13 @@ QuadraticSolution<Hodlr> solve_structured(std::array<Sparse, 3> blocks, const Op
     eq.report.warnings.push_back(
         text("G may be off by about ", found.error,
              options.general ? "" : "; the default method on dense blocks avoids this loss"));
+  }
+  // R relates probabilities, and not flows, so the ratio of the rates multiplies its errors.
+  const double r_error = cut.tol * scale.maxCoeff() / scale.minCoeff();
+  if (r_error > std::max(1e-9, options.tol.value_or(0)) * std::max(1.0, eq.R.magnitude())) {
+    eq.report.warnings.push_back(text(
+        "R may be off by about ", r_error,
+        ", since the rates lie far apart; the default method on dense blocks avoids this loss"));
   }
   return eq;
 }
@@ -86,13 +96,20 @@ Vector equilibrate_rows(std::array<Sparse, 3>& blocks) {
   return scale;
 }
 
+Hodlr sojourn_until(const Hodlr& k, const Sparse& down, const Truncation& cut) {
+  const Hodlr inverse = rough_inverse(-k, cut);
+  const Vector sums = inverse.apply(down.row_sums());
+  // From phases outside the closed class, the level may never come down.
+  const auto factor = [](double sum) { return std::abs(sum - 1) < 1e-6 ? 1 / sum : 1; };
+  return rescaled(inverse, sums.unaryExpr(factor), {});
+}
+
 HodlrPassage hodlr_passage(const std::array<Sparse, 3>& blocks, const Vector& scale,
                            const std::optional<PhaseProcess>& phases, Index leaf,
-                           const Options& options, Report& report) {
+                           const Truncation& cut, const Options& options, Report& report) {
   const Index n = blocks[1].rows();
   require_memory(12.0 * static_cast<double>(n) * (static_cast<double>(leaf) + 30 * std::log2(n)),
                  "the reduction");
-  const Truncation cut = hodlr_cut(options, n);
   Hodlr lower = hodlr_of(blocks[0], leaf);
   Hodlr middle = hodlr_of(blocks[1], leaf);
   Hodlr upper = hodlr_of(blocks[2], leaf);
@@ -118,7 +135,8 @@ HodlrPassage hodlr_passage(const std::array<Sparse, 3>& blocks, const Vector& sc
   HodlrAlgebra algebra(cut);
   const Hodlr k = cyclic_reduction(algebra, std::move(lower), std::move(middle), std::move(upper),
                                    options, report, true);
-  const Hodlr sojourn = rough_inverse(-k, cut);
+  const bool descends = phases && phases->drift.recurrence != Recurrence::kTransient;
+  const Hodlr sojourn = descends ? sojourn_until(k, blocks[0], cut) : rough_inverse(-k, cut);
   const double gap = std::clamp(std::ldexp(32.0, -report.iterations), 1e-8, 1.0);
   return {k, sojourn, cut.tol * k.magnitude() * sojourn.magnitude() / gap};
 }

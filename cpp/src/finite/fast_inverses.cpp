@@ -68,15 +68,23 @@ std::optional<InverseMap<T>> wiener_hopf_inverse(const BasicLaurent<T>& a, Index
   return {};
 }
 
-// T. Chan's circulant: each diagonal is the mean of the two that wrap into it.
+// T. Chan's circulant: each diagonal is the mean of the two that wrap into it. If those are mostly
+// of opposite signs, they wrap with a change of sign, which a twist of the entries undoes.
 template <class T>
 CirculantInverse<T> circulant_inverse(const BasicLaurent<T>& a, Index order) {
+  const auto share = [&](Index k) { return static_cast<double>(k) / static_cast<double>(order); };
+  double agreement = 0;
+  for (Index k = 1; k < order; ++k)
+    agreement += share(k) * share(order - k) * std::real(a[-k] * conjugate(a[order - k]));
+  const double sign = agreement < 0 ? -1 : 1;
   ComplexVector column(order);
+  ComplexVector twist = ComplexVector::Ones(order);
   bool exact = true;
   bool hermitian = true;
   for (Index k = 0; k < order; ++k) {
-    const T wrapped = k == 0 ? a[0] : a[order - k];
-    column[k] = a[-k] + (wrapped - a[-k]) * (static_cast<double>(k) / static_cast<double>(order));
+    const T wrapped = k == 0 ? a[0] : sign * a[order - k];
+    if (sign < 0) twist[k] = std::polar(1.0, kPi * share(k));
+    column[k] = twist[k] * (a[-k] + (wrapped - a[-k]) * share(k));
     exact = exact && wrapped == a[-k];
     hermitian = hermitian && a[k] == conjugate(a[-k]);
   }
@@ -88,9 +96,10 @@ CirculantInverse<T> circulant_inverse(const BasicLaurent<T>& a, Index order) {
   for (Complex& value : values)
     value = std::norm(value) < least * least ? 1 / a.wiener_norm() : 1.0 / value;
   const VectorOf<T> inverted =
-      recast<T, Complex>(any_length_transform(values, -1)) / static_cast<double>(order);
+      recast<T, Complex>(twist.conjugate().asDiagonal() * any_length_transform(values, -1)) /
+      static_cast<double>(order);
   VectorOf<T> symbol(2 * order - 1);
-  symbol << inverted.reverse(), inverted.tail(order - 1).reverse();
+  symbol << inverted.reverse(), sign * inverted.tail(order - 1).reverse();
   return {toeplitz_map<T>({1 - order, std::move(symbol)}, order), exact, definite, condition};
 }
 

@@ -28,6 +28,8 @@ constexpr double kAcceptedResidual = 32 * kEps;
 // part that no solution reaches, but for a chance of as much.
 constexpr double kProbeResidual = 1e-3;
 
+constexpr double kNotableCondition = 1e10;
+
 template <class T>
 double size_of(const MatrixOf<T>& x) {
   return length(x.data(), x.size());
@@ -41,10 +43,15 @@ class LinearSystem {
   using Step = std::function<MatrixOf<T>(const MatrixOf<T>&, const Vector& wanted)>;
 
   LinearSystem(const Finite<T>& a, const MatrixOf<T>& b, double tol)
-      : a_(a), b_(b.rows(), b.cols() + 1), tol_(tol) {
+      : a_(a),
+        b_(b.rows(), b.cols() + 1),
+        tol_(tol),
+        root_order_(std::sqrt(static_cast<double>(a.rows()))),
+        probe_gain_(root_order_),
+        can_aim_(!a.is_dense() && extent(a) == 0) {
     b_ << random_matrix<T>(b.rows(), 1, 13), b;
     if (!a.is_dense()) toeplitz_.emplace(strip(a.symbol()), a.rows(), a.rows());
-    typical_row_ = size_of<T>(times(b_.col(0))) / std::sqrt(static_cast<double>(a.rows()));
+    typical_row_ = size_of<T>(times(b_.col(0))) / root_order_;
   }
 
   MatrixOf<T> solution() const { return x_.rightCols(x_.cols() - 1); }
@@ -122,9 +129,20 @@ class LinearSystem {
     x_.setZero(b_.rows(), b_.cols());
     std::vector<Index> all(b_.cols());
     std::iota(all.begin(), all.end(), 0);
-    if (!probe_first) return refined_columns(step, rounds, all);
-    return refined_columns(step, rounds, {0}) &&
+    if (!probe_first) return refined_columns(step, rounds, all) && aimed(step, rounds);
+    return refined_columns(step, rounds, {0}) && aimed(step, rounds) &&
            refined_columns(step, rounds, {all.begin() + 1, all.end()});
+  }
+
+  // A random probe sums over all small singular values. Where that matters, a step of inverse
+  // iteration picks out the least. The transpose of a Toeplitz matrix is its mirror image.
+  bool aimed(const Step& step, int rounds) {
+    if (!can_aim_ || condition_ < kNotableCondition) return true;
+    b_.col(0) = x_.col(0).reverse().conjugate() * (root_order_ / size_of<T>(x_.col(0)));
+    x_.col(0).setZero();
+    can_aim_ = false;
+    probe_gain_ = 1;
+    return refined_columns(step, rounds, {0});
   }
 
   bool refined_columns(const Step& step, int rounds, std::vector<Index> open) {
@@ -166,15 +184,17 @@ class LinearSystem {
   // A vector of this length has an image no longer than that, which bounds the condition from
   // below.
   void note_probe(double size, double image) {
-    condition_ = a_.magnitude() * size * std::sqrt(static_cast<double>(b_.rows())) / image;
-    if (condition_ <= kSingularCondition) return;
+    condition_ = a_.magnitude() * size * probe_gain_ / image;
+    if (condition_ <= kSingularCondition * (can_aim_ ? probe_gain_ : 1)) return;
     throw SingularError(text(
         "the matrix is singular to working precision: its condition number is about ", condition_));
   }
 
   const Finite<T>& a_;
   MatrixOf<T> b_, x_;
-  double tol_;
+  double tol_, root_order_;
+  double probe_gain_;  // how much more the worst direction grows than the probe
+  bool can_aim_;
   std::optional<Toeplitz<T>> toeplitz_;
   double typical_row_ = 0;
   double condition_ = 0;
@@ -278,8 +298,10 @@ MatrixOf<T> solve_toeplitz(const VectorOf<T>& column, const VectorOf<T>& row,
                                  b.rows(), " entries, but all need the same number"));
   }
   if (n == 0) return b;
-  require_finite<T>(column, "the column");
-  require_finite<T>(row, "the row");
+  for (Index k = 0; k < n; ++k) {
+    if (!is_finite(column[k])) throw_not_finite("T", k, 0, column[k]);
+    if (!is_finite(row[k])) throw_not_finite("T", 0, k, row[k]);
+  }
   VectorOf<T> symbol(2 * n - 1);
   symbol << column.reverse(), row.tail(n - 1);
   return solve_columns<T>(Finite<T>::from_parts(n, n, BasicQT<T>({1 - n, std::move(symbol)}), {}),

@@ -31,7 +31,7 @@ InverseMap<T> triangular_inverse(const BasicLaurent<T>& a, Index order);
 template <class T>
 std::optional<InverseMap<T>> wiener_hopf_inverse(const BasicLaurent<T>& a, Index order);
 
-/// The inverse of the nearest circulant.
+/// The inverse of the nearest circulant or skew-circulant.
 template <class T>
 struct CirculantInverse {
   InverseMap<T> apply;
