@@ -1,4 +1,9 @@
 // Markov chains with up to six unbounded counters, solved without truncation.
+//
+// This header includes all others. Indices count from 0. Probability vectors are rows in formulas,
+// and entry (i, j) of a block leads from phase i to phase j. Rates are per unit of time, and times
+// are in that unit. core/errors.hpp lists the errors that any function may throw, and
+// core/options.hpp the settings that all solvers share.
 #pragma once
 
 #include "qtqbd/chains/qbd.hpp"

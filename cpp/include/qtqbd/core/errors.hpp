@@ -1,10 +1,16 @@
 // Everything that the library throws. Each message names the cause and what to change.
+//
+// Three are not repeated at each function. Input outside a documented shape or range throws
+// InvalidModelError, unless the comment says that it is not checked. A matrix of more than 2^28
+// entries, or a job that the memory will not hold, throws LimitError. A solver throws
+// ConvergenceError if it runs out of steps or its answer fails the check.
 #pragma once
 
 #include <stdexcept>
 
 namespace qtqbd {
 
+/// The base of all errors below. What a function of the caller throws need not derive from it.
 class Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
@@ -34,6 +40,8 @@ class NotQuasiToeplitzError : public Error {
   using Error::Error;
 };
 
+/// A matrix has no inverse to working precision, or a function or an equation of matrices has no
+/// unique value.
 class SingularError : public Error {
  public:
   using Error::Error;

@@ -10,12 +10,14 @@ namespace qtqbd {
 /// abandon the computation.
 class InterruptScope {
  public:
+  /// `poll` must not be empty. Scopes nest: destroy them on their own thread, the last one first.
   explicit InterruptScope(std::function<void()> poll);
   ~InterruptScope();
   InterruptScope(const InterruptScope&) = delete;
   InterruptScope& operator=(const InterruptScope&) = delete;
 
-  /// Polls the innermost scope of this thread if it is due.
+  /// Polls the innermost scope of this thread if it is due, and passes on what that throws. Outside
+  /// any scope it does nothing.
   static void check();
 
  private:

@@ -21,7 +21,9 @@ static_assert(EIGEN_MAJOR_VERSION == QTQBD_EIGEN_MAJOR_VERSION,
 
 namespace qtqbd {
 
+/// A signed integer, for sizes, indices and the values of counters.
 using Index = Eigen::Index;
+/// Matrices are stored by columns. A Vector is a column, even where it stands for a row.
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
 

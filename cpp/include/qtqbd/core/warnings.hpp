@@ -6,6 +6,7 @@
 
 namespace qtqbd {
 
+/// What a warning is about.
 enum class Warning : unsigned char {
   kAccuracy,  ///< the result has fewer correct digits than usual
   kOption,    ///< an option was set that has no effect on this call
@@ -15,14 +16,17 @@ enum class Warning : unsigned char {
 /// computation. Outside any scope they are written to the standard error stream.
 class WarningScope {
  public:
+  /// Gets the kind of a warning and its message.
   using Handler = std::function<void(Warning, const std::string&)>;
 
+  /// `handler` must not be empty. Scopes nest: destroy them on their own thread, the last one
+  /// first.
   explicit WarningScope(Handler handler);
   ~WarningScope();
   WarningScope(const WarningScope&) = delete;
   WarningScope& operator=(const WarningScope&) = delete;
 
-  /// Tells the innermost scope of this thread.
+  /// Passes `kind` and `message` to the innermost scope of this thread.
   static void warn(Warning kind, const std::string& message);
 
  private:

@@ -22,86 +22,114 @@
 namespace qtqbd {
 
 /// In discrete time rates are probabilities, and what a state's steps leave of 1 is that of
-/// staying.
+/// staying. If staying is listed as a step, they must sum to 1.
 enum class Time : unsigned char { kContinuous, kDiscrete };
 
 /// Whether a rate function is called past its thresholds too, to check that it is homogeneous
 /// there.
 enum class Homogeneity : unsigned char { kProbed, kTrusted };
 
+/// The verdict on a chain.
 struct Stability {
-  bool stable = false;
-  std::string reason;
+  bool stable = false;  ///< it has exactly one stationary distribution
+  std::string reason;   ///< why or why not, in words for a person
 };
 
-/// With three counters or more, drifts do not always decide. `stable` is then false.
+/// With three counters or more, or with rates that never settle, the question may stay open.
 struct ProcessStability : Stability {
-  bool decided = true;
+  bool decided = true;  ///< if it is false, so is `stable`, and the chain may be either
 };
 
+/// One way out of a state. Equal ones add up. One with a positive rate must not take a counter
+/// below 0.
 struct Transition {
   std::vector<Index> step;  ///< the change of each counter
   Index mode = 0;           ///< the next mode
-  double rate = 0;
+  double rate = 0;          ///< finite and not negative; in discrete time a probability
 };
 using Transitions = std::vector<Transition>;
 
 /// The modes 0, 1, ..., and what messages call them.
 struct Modes {
+  /// One mode.
   Modes() = default;
+  /// `number` modes with no names.
   Modes(Index number) : size(number) {}  // NOLINT(google-explicit-constructor)
+  /// A mode for each of the `labels`.
   explicit Modes(std::vector<std::string> labels)
       : size(static_cast<Index>(labels.size())), names(std::move(labels)) {}
 
-  Index size = 1;
+  Index size = 1;                  ///< from 1 to Process::kMaxModes; the process checks it
   std::vector<std::string> names;  ///< empty for numbers
 };
 
+/// For the library's own use.
 class Description;
 class MoveTable;
 
+/// A chain, with its rates checked and tabulated. Copies share the table.
 class Process {
  public:
+  /// Past these limits the constructor throws LimitError. There are up to six counters.
   static constexpr int kMaxCounters = JointDistribution::kMaxCounters;
-  static constexpr Index kMaxModes = 4096;
+  static constexpr Index kMaxModes = 4096;              ///< half of it with `compares`
   static constexpr Index kMaxThreshold = 1024;          ///< with several counters
   static constexpr Index kMaxSingleThreshold = 100000;  ///< with one
-  static constexpr Index kMaxJump = 10000;
+  static constexpr Index kMaxJump = 10000;  ///< the largest change of a counter in one step
 
   /// The threshold of a counter whose rates never settle, as with impatience or retrials.
   static constexpr Index kNever = std::numeric_limits<Index>::max();
 
+  /// Returns the transitions out of the state with these `counters` and this `mode`.
   using Rates = std::function<Transitions(const std::vector<Index>& counters, Index mode)>;
 
   /// `homogeneous_from` has the threshold c of each counter n: the rates depend on min(n, c) only.
-  /// With `compares` = b > 0, those of two counters may also depend on n1 - n2, cut off at ±b.
-  /// `rates` is also called at some thousand states past the thresholds, to check that. It is kept
-  /// only if a threshold is kNever, and `solve` then calls it as far out as it needs. Throws
-  /// InvalidModelError, naming the state and the step, for rates that are not valid.
+  /// Its length is the number of counters. No threshold is negative, and 0 acts as 1. `modes` is
+  /// the number or the names of the modes, and `time` says whether `rates` gives rates or
+  /// probabilities. With `compares` = b > 0, up to kMaxThreshold, there must be two counters, and
+  /// the rates may also depend on n1 - n2, cut off at ±b.
+  ///
+  /// `rates` is called at every state up to the thresholds. Unless `homogeneity` is kTrusted, it is
+  /// also called at some thousand states past them, to check that they hold. It is kept only if a
+  /// threshold is kNever, and `solve` then calls it as far out as it needs, so what it refers to
+  /// must live on. Throws InvalidModelError, naming the state and the step, for rates that are not
+  /// valid, and LimitError past 2e7 transitions up to the thresholds.
   Process(const Rates& rates, const std::vector<Index>& homogeneous_from, Modes modes = {},
           Time time = Time::kContinuous, Homogeneity homogeneity = Homogeneity::kProbed,
           Index compares = 0);
 
-  /// The tabulated process as a matrix, for storage, and back. A column is one transition: the
-  /// counters and the mode that it leaves, its step, the next mode, 1 if the step of n2 is a value
-  /// to restart from, and the rate.
+  /// The tabulated process as a matrix, for storage. With d counters it has 2 d + 4 rows. A column
+  /// is one transition: the counters and the mode that it leaves, its step, the next mode, 1 if the
+  /// step of n2 is a value to restart from, and the rate.
   Matrix listed() const;
+  /// The process whose listed() is `list`. `homogeneous_from`, `modes` and `time` are those of the
+  /// tabulated() process, so each threshold is at least 1 and none is kNever. Throws
+  /// InvalidModelError if the list does not fit them, or its rates are not valid.
   static Process from_list(const Matrix& list, const std::vector<Index>& homogeneous_from,
                            Modes modes = {}, Time time = Time::kContinuous);
 
   /// The process as it is solved: with its rates frozen at first thresholds if they never settle,
-  /// and in min(n1, n2) and |n1 - n2| if they compare. The second function undoes the latter.
+  /// and in min(n1, n2) and |n1 - n2|, with twice the modes, if they compare.
   Process tabulated() const;
+  /// Undoes the latter for a tabulated process. `homogeneous_from`, `modes` and `compares` are
+  /// those of the original, with no kNever and `compares` above 0. Throws InvalidModelError unless
+  /// this process has two counters and twice those modes.
   Process comparing(const std::vector<Index>& homogeneous_from, Modes modes, Index compares) const;
 
-  /// Those with a positive rate that change the state.
+  /// The transitions out of the state with these `counters` and this `mode` that have a positive
+  /// rate and change the state. Throws InvalidModelError if there is no such state.
   Transitions transitions(const std::vector<Index>& counters, Index mode = 0) const;
+  /// That of each counter: at least 1, or kNever.
   std::vector<Index> thresholds() const;
+  /// The number of modes.
   Index modes() const;
+  /// The bound on n1 - n2 that the rates see, or 0 if they do not compare.
   Index compares() const;
+  /// Whether the transitions have rates or probabilities.
   Time time() const { return time_; }
 
-  /// For the library's own use.
+  /// For the library's own use: the process of a `table` that was checked for this `time`, and its
+  /// parts.
   explicit Process(MoveTable table, Time time = Time::kContinuous);
   const MoveTable& table() const { return *table_; }
   const Description* description() const { return description_.get(); }
@@ -112,31 +140,42 @@ class Process {
   Time time_;
 };
 
-/// Whether there is exactly one closed class of states, and that is positive recurrent. With up
-/// to two counters it throws LimitError in the rare cases that drifts do not decide.
+/// Whether `process` has exactly one closed class of states, and that is positive recurrent. With
+/// up to two counters it throws LimitError in the rare cases that drifts do not decide. With kNever
+/// it takes a rough solve, and a LimitError in that leaves the question open.
 ProcessStability stability(const Process& process);
 
-/// The geometric decay rate of each counter's marginal. With three counters or more, with kNever or
-/// with `compares`, that takes a solve.
+/// The geometric decay rate of each counter's marginal in `process`. With three counters or more,
+/// with kNever, with `compares` or where no formula gives them, that takes a solve. Throws
+/// UnstableError if there is no stationary distribution.
 std::vector<double> decay_rates(const Process& process);
 
-/// Methods: "projection", and for two counters without modes, of which one moves by at most 1, also
-/// "qt". Throws UnstableError if there is no stationary distribution.
+/// The stationary distribution of the counters and the mode of `process`. Throws UnstableError if
+/// there is none, and ReducibleError if there are several.
 ///
-/// With three counters or more and no `tol`, it spends a fixed amount of work, and the error
-/// estimate says what that reached. With a `tol` it goes on within `max_memory`.
+/// The methods in `options` are "projection", and for two counters without modes, of which one
+/// moves by at most 1, also "qt". "auto" chooses as for a Walk. The other options that count are
+/// tol, max_iter, callback, max_memory for "projection", and limits for "qt". A load too near 1
+/// throws LimitError.
+///
+/// With up to two counters, an error estimate above `tol`, or by default above 1e-7, adds a warning
+/// to the report. One above both `tol` and 1e-3 throws ConvergenceError. With three counters or
+/// more and no `tol`, it spends a fixed amount of work, and the error estimate says what that
+/// reached. With a `tol` it goes on within `max_memory`.
 JointDistribution solve(const Process& process, const Options& options = {});
 
-/// The same with the tabulated process that was solved in the end, to store beside it.
+/// A distribution with what is needed to store it.
 struct ProcessSolution {
-  JointDistribution pi;
-  Process source;
+  JointDistribution pi;  ///< as `solve` returns it
+  Process source;        ///< the tabulated process that was solved in the end
 };
+/// Solves `process` with `options` as `solve` does, and keeps its source.
 ProcessSolution solve_with_source(const Process& process, const Options& options = {});
 
-/// Lets a distribution that was put together from stored parts solve its process again, when it is
-/// asked about its far tail. `tol` and the error estimate must be those of the solve that it came
-/// from.
+/// Lets `pi`, which was put together from stored parts, solve `process` again when it is asked
+/// about its far tail. `process` is the source of its solution. `tol` and the error estimate must
+/// be those of the solve that it came from. The first form throws InvalidModelError if the numbers
+/// of counters or of modes differ.
 void link_tails(JointDistribution& pi, const Process& process, std::optional<double> tol = {});
 void link_tails(Distribution& pi, const Process& process, std::optional<double> tol = {});
 

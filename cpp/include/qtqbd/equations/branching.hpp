@@ -5,16 +5,22 @@
 
 namespace qtqbd {
 
+/// The vectors have an entry for each type.
 struct Extinction {
-  Vector probability;  ///< that the line of one individual of each type dies out
-  Vector survival;     ///< 1 - probability, computed without cancellation
-  double growth = 0;   ///< spectral radius of the mean offspring matrix; 1 is critical
-  double residual = 0;
-  Report report;
+  Vector probability;   ///< that the line of one individual of each type dies out
+  Vector survival;      ///< 1 - probability, computed without cancellation
+  double growth = 0;    ///< spectral radius of the mean offspring matrix; 1 is critical
+  double residual = 0;  ///< the largest absolute entry of a + B (x ⊗ x) - x
+  Report report;        ///< no steps are taken unless `growth` is above 1
 };
 
-/// An individual of type i dies childless with probability death[i], or is replaced by two of types
-/// j and k with probability birth(i, j m + k). Methods: "newton", "perron", "fixed-point".
+/// An individual of type i dies childless with probability `death`[i], or is replaced by two of
+/// types j and k with probability `birth`(i, j m + k). For m types `death` has m entries and
+/// `birth` is m x m². The probabilities of each type sum to 1.
+///
+/// Of `options` it uses tol, max_iter, callback, repair and the methods "newton" (the default),
+/// "perron" and "fixed-point". Throws ConvergenceError if the method misses the least solution, as
+/// it can when some types never produce others.
 Extinction extinction(const Vector& death, const Matrix& birth, const Options& options = {});
 
 }  // namespace qtqbd

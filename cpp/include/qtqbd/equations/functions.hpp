@@ -5,6 +5,9 @@
 //
 // Each result is checked by a residual. Past a relative 1e-10 that gives a warning through
 // WarningScope, and past 1e-4 a ConvergenceError. `cut` says how each step is truncated.
+//
+// A residual within 1000 times the tolerance of `cut` always passes. A matrix that is not square
+// throws InvalidModelError.
 #pragma once
 
 #include "qtqbd/core/errors.hpp"
@@ -12,25 +15,30 @@
 
 namespace qtqbd {
 
-/// The exponential. Its relative error is about the tolerance times the norm of `a`.
+/// The exponential of `a`. Its relative error is about the tolerance of `cut` times the norm of
+/// `a`.
 template <template <class> class Kind, class T>
 Kind<T> expm(const Kind<T>& a, const Truncation& cut = {});
 
-/// The principal square root, logarithm and real power. They throw SingularError if the symbol or
-/// an eigenvalue meets the negative real axis, where these functions are cut. A whole power has no
-/// cut.
+/// The principal square root and logarithm of `a`, with each step truncated by `cut`. They throw
+/// SingularError if the symbol or an eigenvalue meets the negative real axis, 0 included. A finite
+/// matrix whose symbol does so is tried as a dense one, up to an order of 512, or 2048 if the
+/// symbol only touches 0.
 template <template <class> class Kind, class T>
 Kind<T> sqrtm(const Kind<T>& a, const Truncation& cut = {});
 template <template <class> class Kind, class T>
 Kind<T> logm(const Kind<T>& a, const Truncation& cut = {});
+/// The same for `a` to the finite power `exponent`, truncated by `cut`. Past ±2^62 it throws
+/// LimitError. A whole power allows any spectrum, but a negative one needs an inverse.
 template <template <class> class Kind, class T>
 Kind<T> powm(const Kind<T>& a, double exponent, const Truncation& cut = {});
 
-/// The polynomial with these coefficients, from the highest power down to the constant.
+/// The polynomial in `a` with the finite `coefficients`, from the highest power down to the
+/// constant. With none it is zero. Only its products are checked, each truncated by `cut`.
 template <template <class> class Kind, class T>
 Kind<T> polyvalm(const VectorOf<T>& coefficients, const Kind<T>& a, const Truncation& cut = {});
 
-/// The values of a function at each of some points.
+/// Takes some points, and returns the value of a function at each, in the same order.
 using ScalarFunction = std::function<ComplexVector(const ComplexVector&)>;
 
 /// A real matrix was asked for, and the answer is complex.
@@ -39,8 +47,9 @@ class NotRealError : public InvalidModelError {
   using InvalidModelError::InvalidModelError;
 };
 
-/// f(A), for an f that is analytic on an ellipse around the spectrum. Throws SingularError if it is
-/// not, and NotRealError if `a` is real and f is not real on the real axis.
+/// The function `f` of the matrix `a`, with each step truncated by `cut`. `f` must be analytic on
+/// and within an ellipse around the spectrum. Throws SingularError if it is not, and NotRealError
+/// if `a` is real and `f` is not real on the real axis.
 template <template <class> class Kind, class T>
 Kind<T> funm(const Kind<T>& a, const ScalarFunction& f, const Truncation& cut = {});
 

@@ -12,12 +12,15 @@
 
 namespace qtqbd {
 
-/// A X + X B = C. With B = Aᴴ this is Lyapunov's equation.
+/// The X with A X + X B = C, for the matrices `a`, `b` and `c`, truncated by `cut`. It is singular
+/// if a point of the spectrum of A and one of B sum to 0. With B = Aᴴ this is Lyapunov's equation.
 template <template <class> class Kind, class T>
 Kind<T> solve_sylvester(const Kind<T>& a, const Kind<T>& b, const Kind<T>& c,
                         const Truncation& cut = {});
 
-/// X - A X B = C. With B = Aᴴ this is the discrete Lyapunov equation.
+/// The X with X - A X B = C, for the matrices `a`, `b` and `c`, truncated by `cut`. It is singular
+/// if a point of the spectrum of A and one of B have the product 1. With B = Aᴴ this is the
+/// discrete Lyapunov equation.
 template <template <class> class Kind, class T>
 Kind<T> solve_stein(const Kind<T>& a, const Kind<T>& b, const Kind<T>& c,
                     const Truncation& cut = {});

@@ -19,7 +19,7 @@ class Hodlr {
  public:
   /// A matrix with no rows.
   Hodlr() = default;
-  /// For the library's own use.
+  /// For the library's own use, as is `root`. A matrix with no rows has no root.
   explicit Hodlr(HodlrNode root);
   const HodlrNode& root() const { return *root_; }
 
@@ -27,10 +27,15 @@ class Hodlr {
   /// other is U and V of its upper and of its lower block, after the parts of its two diagonal
   /// blocks.
   std::vector<Matrix> parts() const;
-  /// `leaf` is the largest order that is not cut, as leaf() returns it.
+  /// The matrix with `order` rows whose parts() are `parts`. `leaf` is the largest order that is
+  /// not cut, as leaf() returns it. Both numbers are at least 1. A larger block of order n is cut
+  /// after row n / 2. Throws InvalidModelError for a part that is missing, misshapen or not finite.
+  /// Parts that are left over are ignored.
   static Hodlr from_parts(Index order, Index leaf, const std::vector<Matrix>& parts);
+  /// The order of the largest block that is not cut.
   Index leaf() const;
 
+  /// The order.
   Index rows() const;
   Index cols() const { return rows(); }
   /// The largest rank of a block off the diagonal.
@@ -40,11 +45,12 @@ class Hodlr {
   /// An estimate of the Euclidean length of a typical row.
   double typical_row() const { return typical_row_; }
 
-  /// A x and Aᵀ x.
+  /// A `x` and Aᵀ `x`, for a finite `x` with rows() rows. They throw LimitError on overflow.
   Matrix apply(const Matrix& x) const;
   Matrix apply_transposed(const Matrix& x) const;
+  /// Aᵀ, with the same ranks and no loss.
   Hodlr transpose() const;
-  /// The entries in the given rows and columns.
+  /// The entries at the indices `rows` and `cols`, in any order, which must lie within the matrix.
   Matrix section(const std::vector<Index>& rows, const std::vector<Index>& cols) const;
   /// All entries. Throws LimitError past 2^28 of them.
   Matrix to_dense() const;

@@ -9,25 +9,26 @@
 
 namespace qtqbd {
 
-/// The largest singular value; infinite if there is a limit part. One that exceeds the largest
-/// value of the symbol by less than 1e-8 of it may be taken for that value.
+/// The largest singular value of `a`; infinite if there is a limit part. One that exceeds the
+/// largest value of the symbol by less than 1e-8 of it may be taken for that value.
 template <class T>
 double norm_two(const BasicQT<T>& a);
 template <class T>
 double norm_two(const BasicFiniteQT<T>& a);
 
-/// The eigenvalues off the curve of the symbol that the curve does not wind around: the isolated
-/// points of the spectrum. They come by real and then imaginary part, a multiple one several times.
-/// The band may span 128 diagonals and the correction 512 rows and columns, with no limit part.
+/// The eigenvalues of `a` off the curve of the symbol that the curve does not wind around: the
+/// isolated points of the spectrum. They come by real and then imaginary part, a multiple one
+/// several times. With no correction there are none. Throws InvalidModelError if there is a limit
+/// part, and LimitError past a band of 128 diagonals or a correction of 512 rows or columns.
 ComplexVector isolated_eigenvalues(const ComplexQT& a);
 ComplexVector isolated_eigenvalues(const QT& a);
 
 struct Eigenpairs {
-  ComplexVector values;
+  ComplexVector values;   ///< as isolated_eigenvalues returns them
   ComplexMatrix vectors;  ///< one column of length 1 for each value; it continues with zeros
 };
 
-/// The same with right eigenvectors.
+/// The same with the right eigenvectors of `a`.
 Eigenpairs isolated_eigenpairs(const ComplexQT& a);
 Eigenpairs isolated_eigenpairs(const QT& a);
 

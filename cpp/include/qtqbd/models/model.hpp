@@ -16,11 +16,15 @@ namespace qtqbd::models {
 
 /// How the number of jobs in the system follows from the state.
 struct JobCount {
-  std::vector<Index> weights;  ///< of the counters
+  std::vector<Index> weights;  ///< the jobs that one unit of each counter stands for
   bool largest = false;        ///< it is the largest counter instead
   std::vector<Index> in_mode;  ///< further jobs in each mode, if there is one counter
-  Vector passing;  ///< the probabilities of further jobs that are independent of the state
+  /// Entry k is the probability of k further jobs that are independent of the state. Empty for
+  /// none.
+  Vector passing;
 
+  /// The distribution and the mean of the number of jobs, if the state has the distribution `pi`.
+  /// They throw InvalidModelError if its counters or modes do not fit.
   Marginal distribution(const JointDistribution& pi) const;
   double mean(const JointDistribution& pi) const;
 };
@@ -29,11 +33,11 @@ struct JobCount {
 struct Figures {
   double throughput = 0;  ///< jobs that finish in a unit of time
   double admitted = 0;    ///< jobs that enter in a unit of time
-  double mean_jobs = 0;
-  Vector utilization;  ///< of each station, server or class: the share of time that it is served
-  std::optional<double> waiting_probability;  ///< of an arrival, that it enters and has to wait
-  std::optional<double> loss_probability;     ///< that it meets a full buffer and is lost
-  std::optional<double> abandonment_probability;
+  double mean_jobs = 0;   ///< in the system, waiting or in service
+  Vector utilization;     ///< of each station, server or class: the share of time that it is served
+  std::optional<double> waiting_probability;      ///< of an arrival, that it enters and has to wait
+  std::optional<double> loss_probability;         ///< that it meets a full buffer and is lost
+  std::optional<double> abandonment_probability;  ///< that it enters and gives up
 
   /// Of the jobs that enter, however they leave, by Little's law. It is 0 with no jobs.
   double mean_sojourn_time() const { return admitted > 0 ? mean_jobs / admitted : 0; }
@@ -41,43 +45,57 @@ struct Figures {
 
 /// From a job's entry to its leaving, or to when it first gets a server or gives up.
 enum class Stay : unsigned char { kSojourn, kWaiting };
+/// Returns the time of a job from the stationary distribution `pi`. `queue` and the options are as
+/// for Solution::sojourn_time.
 using Times = std::function<Duration(const JointDistribution& pi, Stay, std::optional<Index> queue,
                                      const Options&)>;
 
+/// How the figures of a model follow from its distribution. The catalogue fills it in.
 struct Accounting {
-  /// The rows of `usage`: rates of jobs, and from kBusy on the utilizations.
+  /// The rows of `usage`. The first five are rates of jobs: that enter and must wait, that are lost
+  /// on arrival, that are lost at a later station, that give up, and that finish. From kBusy on
+  /// there is a row for each utilization.
   enum Row : unsigned char { kWaiting, kTurnedAway, kLostInside, kAbandoned, kServed, kBusy };
 
+  /// The figures for the stationary distribution `pi`. Throws InvalidModelError if its counters or
+  /// modes do not fit.
   Figures measure(const JointDistribution& pi) const;
 
   std::vector<std::string> axes;  ///< what each counter counts
-  JobCount jobs;
-  Times times;
+  JobCount jobs;                  ///< gives the number in the system
+  Times times;                    ///< gives sojourn and waiting times
   double offered = 0;             ///< arrivals in a unit of time
   std::vector<Index> thresholds;  ///< from which `usage` no longer changes
   Matrix usage;  ///< a column for each state up to them, with the mode fastest and n1 slowest
   double impatience = 0;  ///< the further rate of abandoning for each job past the threshold of n1
+  /// Whether the figures have a probability of waiting, of loss and of abandonment.
   bool waits = false, loses = false, abandons = false;
 };
 
+/// What the functions of catalogue.hpp return.
 struct Model {
+  /// Can also be solved by itself.
   std::variant<Walk, Process, Qbd<Matrix>, Mg1, NonSkipFree> chain;
-  Accounting accounting;
+  Accounting accounting;           ///< what its states mean
   std::vector<std::string> modes;  ///< what each mode of a process means
-  /// For the shortest queue with servers that differ: in each mode, the servers by their lengths.
+  /// For the shortest queue with servers that differ or have phases: in each mode, the servers from
+  /// the shortest queue to the longest, counted from 0. Empty for other models.
   std::vector<std::vector<int>> orders;
 };
 
 /// For a chain given by blocks, the two counters of `pi` are the level and the phase.
 struct Solution : Figures {
-  JointDistribution pi;
-  JobCount count;
-  Times times;
+  JointDistribution pi;  ///< the stationary distribution, with its quality
+  JobCount count;        ///< that of the model, for jobs()
+  Times times;           ///< those of the model, for the two functions below
 
   /// The distribution of the number of jobs in the system.
   Marginal jobs() const { return count.distribution(pi); }
-  /// The times of the jobs that enter: at one queue, class, output or station of a Jackson network,
-  /// from 0, or else of all. Throws InvalidModelError, with the reason, if the model has none.
+  /// The times of the jobs that enter, until they leave and until they first get a server or give
+  /// up. `queue` picks those of one queue, class, output or station of entry to a Jackson network,
+  /// from 0. Unset means all jobs, and other models take nothing else. `options` are as for
+  /// passage_time. Throws InvalidModelError, with the reason, if the model has no such time or no
+  /// job enters. Networks and fork-join have no waiting time.
   Duration sojourn_time(std::optional<Index> queue = {}, const Options& options = {}) const {
     return times(pi, Stay::kSojourn, queue, options);
   }
@@ -86,6 +104,8 @@ struct Solution : Figures {
   }
 };
 
+/// The stationary distribution of `model`, with its figures. `options` and the errors are those of
+/// `solve` for the type of its chain: it throws UnstableError if the load is too high.
 Solution solve(const Model& model, const Options& options = {});
 
 }  // namespace qtqbd::models

@@ -11,30 +11,42 @@ namespace qtqbd::models {
 /// diagonal of `t`, and ends at the rate that the row of `t` lacks of summing to 0.
 class PH {
  public:
-  /// An exponential time. The model that takes it checks the rate, under its own name for it.
+  /// An exponential time with the mean 1 / `rate`. The model that takes it checks the rate, under
+  /// its own name for it.
   PH(double rate);  // NOLINT(google-explicit-constructor)
-  /// Throws InvalidModelError with the entry at fault. `repair` takes entries that rounding has
-  /// left up to 1% off: it rescales `alpha`, and lowers the diagonal where a row sums to more than
-  /// 0.
+  /// `alpha` has a probability for each phase, and sums to 1. `t` is square and of that order, is
+  /// not negative off its diagonal, and has row sums of at most 0. Throws InvalidModelError with
+  /// the entry at fault. `repair` takes entries that rounding has left up to 1% off: it rescales
+  /// `alpha`, and lowers the diagonal where a row sums to more than 0.
   PH(const Vector& alpha, const Matrix& t, bool repair = false);
 
+  /// The sum of `phases` exponential times of one rate, with the positive `mean` in all. There is
+  /// at least one phase. This and the next three throw LimitError past 4096 phases.
   static PH erlang(Index phases, double mean);
-  /// With probability k it is exponential with rate k.
+  /// With `probabilities`[k] it is exponential with the positive rate `rates`[k]. The vectors have
+  /// one length. The probabilities sum to 1, or with `repair` are rescaled from up to 1% off.
   static PH hyperexponential(const Vector& probabilities, const Vector& rates, bool repair = false);
-  /// After phase k, of rate k, it goes on with probability onward[k]. The last phase has none.
+  /// It starts in phase 0. After phase k, of the positive rate `rates`[k], it goes on with
+  /// probability `onward`[k]. The last phase has none, so `onward` is shorter by one.
   static PH coxian(const Vector& rates, const Vector& onward);
-  /// With this mean and squared coefficient of variation: two phases with equal shares of the mean
-  /// if that is above 1, and else a mixture of two Erlang times with one rate.
+  /// With this `mean` and the squared coefficient of variation `scv`, both positive. It has two
+  /// phases with equal shares of the mean if `scv` is above 1. Otherwise it is a mixture of two
+  /// Erlang times with one rate, and has 1 / scv phases, rounded up.
   static PH fit(double mean, double scv);
 
+  /// The number of phases.
   Index order() const { return alpha_.size(); }
+  /// The probabilities of the first phase and the rates between phases, after any repair.
   const Vector& alpha() const { return alpha_; }
   const Matrix& t() const { return t_; }
+  /// The rate of ending from each phase.
   const Vector& exits() const { return exits_; }
-  /// The mean of a power of the time. Throws InvalidModelError if the time may never end.
+  /// The mean of the time to the `power`, from 0 to 170. This and the next three throw
+  /// InvalidModelError if the time may never end.
   double moment(int power) const;
   double mean() const { return moment(1); }
   double var() const { return moment(2) - mean() * mean(); }
+  /// The squared coefficient of variation.
   double scv() const { return var() / (mean() * mean()); }
 
  private:
@@ -47,26 +59,36 @@ class PH {
 /// `d1` with one.
 class MAP {
  public:
-  /// A Poisson process. The model that takes it checks the rate.
+  /// A Poisson process with `rate` arrivals in a unit of time. The model that takes it checks the
+  /// rate.
   MAP(double rate);  // NOLINT(google-explicit-constructor)
-  /// Independent times between arrivals.
+  /// Independent times between arrivals, each distributed as `between`. Throws InvalidModelError if
+  /// that has several phases and may never end.
   MAP(const PH& between);  // NOLINT(google-explicit-constructor)
-  /// Throws InvalidModelError with the entry at fault. `repair` recomputes a diagonal of `d0` that
-  /// rounding has left up to 1% off.
+  /// `d0` and `d1` are square and of one order, and sum to a generator. Only the diagonal of `d0`
+  /// is negative. Throws InvalidModelError with the entry at fault, and ReducibleError if from some
+  /// phase on no job arrives. `repair` recomputes a diagonal of `d0` that rounding has left up to
+  /// 1% off.
   MAP(const Matrix& d0, const Matrix& d1, bool repair = false);
 
-  /// Poisson arrivals at the rate of the phase. The diagonal of `switching` is either 0, or what
-  /// makes its rows sum to 0.
+  /// Poisson arrivals at the rate `rates`[i] in phase i. There are up to 4096 rates, not negative
+  /// and not all 0. The phase goes from i to j at the rate `switching`(i, j). The diagonal of
+  /// `switching` is either 0, or what makes its rows sum to 0, which with `repair` may be up to 1%
+  /// off.
   static MAP mmpp(const Vector& rates, const Matrix& switching, bool repair = false);
 
+  /// The number of phases.
   Index order() const { return d0_.rows(); }
+  /// The rates without and with an arrival, after any repair.
   const Matrix& d0() const { return d0_; }
   const Matrix& d1() const { return d1_; }
   /// Of arrivals, in the long run. If the phases have several closed classes, it is the largest.
   double rate() const { return rate_; }
-  /// The time between two arrivals, in the long run.
+  /// The time between two arrivals, in the long run. Throws ReducibleError if the phases have
+  /// several closed classes, and InvalidModelError if the rate is 0.
   PH interval() const;
-  /// Of two intervals that are `lag` apart.
+  /// The correlation coefficient of two intervals that are `lag` apart. `lag` is not negative, and
+  /// 0 gives 1. It throws as interval() does.
   double correlation(Index lag = 1) const;
 
  private:

@@ -12,10 +12,11 @@ namespace qtqbd {
 template <class T>
 class BasicLaurent {
  public:
+  /// The zero symbol.
   BasicLaurent() = default;
-  /// coefficients[i] multiplies z^(low + i). Zeros at both ends are dropped.
+  /// Entry i of `coefficients` multiplies z^(`low` + i). Zeros at both ends are dropped.
   BasicLaurent(Index low, VectorOf<T> coefficients);
-  /// From {power: coefficient}. Throws LimitError for a power past the default band limit.
+  /// `terms` maps each power to its coefficient. Throws LimitError for a power past ±2^23.
   explicit BasicLaurent(const std::map<Index, T>& terms);
 
   /// The least and greatest power. For the zero symbol they are 0 and -1.
@@ -23,8 +24,11 @@ class BasicLaurent {
   Index high() const { return low_ + size() - 1; }
   /// The largest |d| of a term; 0 for the zero symbol.
   Index reach() const { return std::max(-low(), high()); }
+  /// The number of powers from low() to high(), zeros between them included.
   Index size() const { return coefficients_.size(); }
+  /// Entry i multiplies z^(low() + i).
   const VectorOf<T>& coefficients() const { return coefficients_; }
+  /// The coefficient of the power `d`, which is 0 outside the band.
   T operator[](Index d) const { return d < low() || d > high() ? T(0) : coefficients_[d - low_]; }
 
   /// a(1).
@@ -33,9 +37,9 @@ class BasicLaurent {
   double wiener_norm() const { return coefficients_.cwiseAbs().sum(); }
   /// a(1 / z).
   BasicLaurent reflected() const { return {-high(), coefficients_.reverse()}; }
-  /// z^by a(z).
+  /// z^`by` a(z).
   BasicLaurent shifted(Index by) const { return {low_ + by, coefficients_}; }
-  /// The terms with powers from `first` to `last`.
+  /// The terms with powers from `first` to `last`, both included.
   BasicLaurent window(Index first, Index last) const;
 
  private:
@@ -45,6 +49,8 @@ class BasicLaurent {
 using Laurent = BasicLaurent<double>;
 using ComplexLaurent = BasicLaurent<Complex>;
 
+/// The sum of `a` and `b`, `a` times the number `factor`, and the product of `a` and `b`. Nothing
+/// is truncated.
 template <class T = double>
 BasicLaurent<T> operator+(const BasicLaurent<T>& a, const BasicLaurent<T>& b);
 template <class T = double>
@@ -61,7 +67,9 @@ struct BasicWienerHopf {
 };
 using WienerHopf = BasicWienerHopf<double>;
 
-/// Throws SingularError if `a` has a zero on the unit circle or a nonzero winding number.
+/// The factors of `a`, to rounding. Throws SingularError if `a` has a zero on the unit circle or a
+/// nonzero winding number, and LimitError if the series of 1 / a is longer than `limits` allow.
+/// qt/solve.hpp has a form with a tolerance.
 template <class T = double>
 BasicWienerHopf<T> wiener_hopf(const BasicLaurent<T>& a, const Limits& limits = {});
 

@@ -8,11 +8,13 @@
 
 namespace qtqbd {
 
-/// A⁻¹ B. Throws SingularError, naming the symbol or the correction of A as the cause.
+/// A⁻¹ B for the matrices `a` and `b`, truncated by `cut`. Throws SingularError, naming the symbol
+/// or the correction of A as the cause.
 template <class T = double>
 BasicQT<T> solve(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut = {});
 
-/// Factors whose product is `a` to about `tol`, relative to its norm.
+/// Factors whose product is `a` to about `tol`, relative to its norm. `tol` is as in Truncation. It
+/// warns if the product is much further off. `limits` and the errors are as in qt/laurent.hpp.
 template <class T = double>
 BasicWienerHopf<T> wiener_hopf(const BasicLaurent<T>& a, const Limits& limits, double tol);
 
