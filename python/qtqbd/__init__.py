@@ -1,4 +1,32 @@
-"""Markov chains with up to six unbounded counters, solved without truncation."""
+"""Markov chains with up to six unbounded counters, solved without truncation.
+
+Describe a chain, call its ``solve()``, and ask the distribution:
+
+>>> from qtqbd import models
+>>> pi = models.tandem(arrival=1, service=(1.5, 2)).solve()
+>>> pi.mean()  # the jobs at each station
+array([2., 1.])
+>>> pi.marginal(0).isf(1e-6)  # the length that the first queue exceeds once in a million
+34
+
+Ready-made queues
+    `models` has networks, priorities, polling, M/M/c, retrials and more.
+A chain of your own
+    `Process` takes the rates out of each state, and `Walk` the steps of two counters.
+    `QBD`, `MG1`, `GM1`, `NonSkipFree` and `Tree` take blocks.
+Answers
+    `Distribution` and `ProcessDistribution` for the state, `Marginal` for one count, and
+    `Duration` for a time. Each prints as a summary.
+Matrices and equations
+    `QT` and `FiniteQT` are quasi-Toeplitz matrices. `solve_quadratic` finds G and R.
+Many points, files and pictures
+    `sweep`; `load_model`, `load_blocks`, `save` and `load`; the module `plot`.
+Accuracy and failure
+    `Settings` lists the keywords of every solver, and a `Report` says what it did. Errors derive
+    from `Error`.
+
+``help(qtqbd.Process)`` and the like explain one name. In a shell, try ``qtqbd --help``.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -12,6 +40,7 @@ from .errors import (
     AccuracyWarning,
     ConvergenceError,
     Error,
+    FileWarning,
     InvalidModelError,
     LimitError,
     NotQuasiToeplitzError,
@@ -38,11 +67,11 @@ from .process import Process
 from .qbd import QBD
 from .qt import QT
 from .quadratic import QuadraticSolution, residual_g, residual_r, solve_quadratic
-from .settings import Progress, Report, Stability
-from .skipping import GM1, MG1, NonSkipFree
+from .settings import Cut, Progress, Report, Settings, Stability
+from .skipping import GM1, MG1, GM1Solution, MG1Solution, NonSkipFree
 from .symbol import Symbol, wiener_hopf
 from .toeplitz import solve_toeplitz
-from .trees import Tree, extinction
+from .trees import Extinction, Tree, TreeDistribution, TreeSolution, extinction
 from .walk import Walk
 
 if TYPE_CHECKING:
@@ -50,12 +79,13 @@ if TYPE_CHECKING:
     from .files.blocks import load_blocks
     from .files.model import load_model
     from .files.storage import load, save
-    from .sweeps import sweep
+    from .sweeps import Table, sweep
 
 __version__ = "0.1.0"
 
 # These import more of the standard library, or matplotlib, so they load on first use.
 _ON_USE = {
+    "Table": "sweeps",
     "load": "files.storage",
     "load_blocks": "files.blocks",
     "load_model": "files.model",
@@ -85,12 +115,17 @@ __all__ = [
     "AccuracyWarning",
     "Compensation",
     "ConvergenceError",
+    "Cut",
     "Distribution",
     "Duration",
     "Error",
+    "Extinction",
+    "FileWarning",
     "FiniteQT",
+    "GM1Solution",
     "InvalidModelError",
     "LimitError",
+    "MG1Solution",
     "Marginal",
     "NonSkipFree",
     "NotQuasiToeplitzError",
@@ -101,10 +136,14 @@ __all__ = [
     "QuadraticSolution",
     "ReducibleError",
     "Report",
+    "Settings",
     "SingularError",
     "Stability",
     "Symbol",
+    "Table",
     "Tree",
+    "TreeDistribution",
+    "TreeSolution",
     "UnstableError",
     "Walk",
     "backends",

@@ -1,6 +1,9 @@
 """What all result objects share: they cannot be changed, and they print as a short summary."""
 
+from __future__ import annotations
+
 import html
+import inspect
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -38,7 +41,7 @@ class Summarized:
     """Prints the rows of ``summary()``, as text or as a table in Jupyter."""
 
     def summary(self) -> dict[str, Any]:
-        """The main figures, by name."""
+        """The main figures as a dict by name: those that ``print`` shows."""
         names = getattr(self, "__dataclass_fields__", vars(self))
         return {name: getattr(self, name) for name in names if not name.startswith("_")}
 
@@ -66,6 +69,8 @@ class Summarized:
 
 class Result(Summarized):
     """Base of the frozen dataclasses that solvers return."""
+
+    __signature__ = inspect.Signature()  # so that help() does not open with the private fields
 
     def __post_init__(self) -> None:
         self.__setstate__(vars(self))

@@ -1,5 +1,7 @@
 """What semi-infinite and finite quasi-Toeplitz matrices share."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from typing import Any, NamedTuple, Self, Unpack, overload
@@ -18,13 +20,23 @@ from ._convert import (
     is_real,
     picked_entries,
 )
+from ._docs import explained
 from .errors import InvalidModelError, SingularError
 from .settings import Cut, make_options
 from .symbol import Symbol
 
 
+@explained
 class Correction(NamedTuple):
-    """The factors of ``U @ V.T``. ``numpy.asarray`` multiplies them out."""
+    """A corner of a quasi-Toeplitz matrix, as ``U @ V.T``. ``numpy.asarray`` multiplies it out.
+
+    Attributes
+    ----------
+    U
+        The left factor, with a row for each row of the corner.
+    V
+        The right factor, with a row for each column of the corner.
+    """
 
     U: Numbers
     V: Numbers
@@ -109,7 +121,7 @@ class Structured:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """float64 or complex128."""
+        """The type of the entries: float64 or complex128."""
         return np.dtype(complex if self._core.is_complex else float)
 
     @property
@@ -142,6 +154,7 @@ class Structured:
         return (self * -1j).real
 
     def __getitem__(self, key: tuple[Any, Any]) -> Any:
+        """``A[i, j]``: an entry, or an array for slices or lists of rows and columns."""
         return picked_entries(self._core, key, self._indices)
 
     def __add__(self, other: Self) -> Self:
@@ -157,6 +170,7 @@ class Structured:
         return self + -other if isinstance(other, Structured) else NotImplemented
 
     def __mul__(self, factor: complex) -> Self:
+        """The product with a number."""
         if not _is_number(factor):
             return NotImplemented
         factor = as_number(factor, "the factor")
@@ -172,7 +186,10 @@ class Structured:
         )
 
     def multiply(self, other: Self, **cut: Unpack[Cut]) -> Self:
-        """``self @ other``, with a say in how the product is cut."""
+        """``self @ other``, with a say in how the product is cut.
+
+        ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
+        """
         return self._with("multiply", other, cut)
 
     @overload
@@ -180,6 +197,7 @@ class Structured:
     @overload
     def __matmul__(self, other: ArrayLike) -> Any: ...
     def __matmul__(self, other: Any) -> Any:
+        """The product with a matrix of this kind, a vector or some columns."""
         if isinstance(other, Structured):
             return self._with("multiply", other, {})
         return self._times_columns(as_numbers(other, "the vector"))
@@ -190,6 +208,7 @@ class Structured:
         return product[:, 0] if rows.ndim == 1 else product.T
 
     def __pow__(self, exponent: float) -> Self:
+        """The matrix power. The exponent may be negative or fractional."""
         if isinstance(exponent, numbers.Real) and not isinstance(exponent, numbers.Integral):
             return self._wrap(self._core.powm(as_real(exponent, "the exponent"), _core.Options()))
         return self._wrap(self._core.power(as_integer(exponent, "the exponent"), _core.Options()))
@@ -199,13 +218,17 @@ class Structured:
 
         Raises SingularError, naming the symbol or the correction as the cause. Issues an
         AccuracyWarning if the error stays above what the condition number allows.
+
+        ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
         """
         return self._wrap(self._core.inverse(make_options(cut)))
 
-    def solve(self, b: "Self | ArrayLike", **cut: Unpack[Cut]) -> Any:
+    def solve(self, b: Self | ArrayLike, **cut: Unpack[Cut]) -> Any:
         """The solution of ``A @ x = b``, for a vector, some columns or a matrix of this kind.
 
         It is checked and refined as `inv` is.
+
+        ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
         """
         if isinstance(b, Structured):
             return self._with("solve_matrix", b, cut)
@@ -216,10 +239,15 @@ class Structured:
         return self._wrap(self._core.compressed(make_options({"tol": tol})))
 
     def norm(self, kind: str | float = "inf") -> float:
-        """The norm "inf" (largest absolute row sum), 1 (column sum), 2 (singular value) or "qt".
+        """The size of the matrix in a norm.
 
-        The last is the sum of ``(1 + |d|) |symbol[d]|`` and of the correction's absolute entries.
-        A finite matrix also has "fro", the root of the sum of its squared entries.
+        Parameters
+        ----------
+        kind
+            "inf" is the largest absolute row sum, 1 the largest column sum, and 2 the largest
+            singular value. "qt" is the sum of ``(1 + |d|) |symbol[d]|`` and of the correction's
+            absolute entries. A finite matrix also has "fro", the root of the sum of its squared
+            entries.
         """
         if kind in ("inf", math.inf):
             return float(self._core.norm_inf())
@@ -236,7 +264,7 @@ class Structured:
         )
 
     def cond(self, kind: str | float = "inf") -> float:
-        """The condition number in that `norm`; infinite if `inv` finds the matrix singular."""
+        """The condition number in a ``kind`` of `norm`; infinite if `inv` finds it singular."""
         size = self.norm(kind)
         try:
             return size * self.inv().norm(kind)

@@ -1,5 +1,7 @@
 """The compensation approach: a walk's distribution as a series of geometric products."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._convert import Array, as_integer
+from ._docs import explained
 from ._results import Summarized, frozen
 from .distribution import Distribution
 
@@ -14,11 +17,23 @@ if TYPE_CHECKING:
     from .walk import Walk
 
 
+@explained
 class Series(NamedTuple):
     """Term k is ``coefficient[k] * alpha[k]**(n1 - 1) * beta[k]**(n2 - 1)``, for n1, n2 >= 1.
 
-    The first term fits the axis ``start``. Each later one repairs the error of the one before it on
-    the other axis, so alpha and beta change in turn.
+    The first term fits one axis. Each later one repairs the error of the one before it on the other
+    axis, so alpha and beta change in turn.
+
+    Attributes
+    ----------
+    start
+        The axis that the first term fits: "horizontal" or "vertical".
+    alpha
+        The geometric ratio of each term in n1.
+    beta
+        The geometric ratio of each term in n2.
+    coefficient
+        The value of each term at (1, 1).
     """
 
     start: str
@@ -28,19 +43,23 @@ class Series(NamedTuple):
 
 
 class Compensation(Summarized):
-    """The series of a walk, and the spectrum of its R with level n1. See `Walk.compensation`."""
+    """The distribution of a walk as a series of geometric products, and the spectrum of its R.
 
-    def __init__(self, walk: "Walk") -> None:
+    The level of R is n1. The ``walk`` must be of the kind that `Walk.compensation` describes.
+    """
+
+    def __init__(self, walk: Walk) -> None:
         self._walk = walk
         self._core = _core.Compensation(walk._core, _core.Options())
 
     @property
     def distribution(self) -> Distribution:
+        """The stationary distribution that the series give."""
         return Distribution._wrap(self._core.distribution())
 
     @property
     def series(self) -> tuple[Series, ...]:
-        """One for each starting pair, by decreasing first alpha. There are at most four."""
+        """A `Series` for each starting pair, by decreasing first alpha. There are at most four."""
         return tuple(Series(*frozen(parts)) for parts in self._core.series())
 
     @property
@@ -54,12 +73,12 @@ class Compensation(Summarized):
 
     @property
     def alpha(self) -> Array:
-        """α₀, α₁, ... of the leading series, each once."""
+        """The ratios α₀, α₁, ... in n1 of the leading series, each once."""
         return self._distinct("alpha")
 
     @property
     def beta(self) -> Array:
-        """β₀, β₁, ... of the leading series, each once."""
+        """The ratios β₀, β₁, ... in n2 of the leading series, each once."""
         return self._distinct("beta")
 
     @property

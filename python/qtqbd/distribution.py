@@ -1,5 +1,7 @@
 """Stationary distributions on one and two counters."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields
@@ -19,7 +21,11 @@ from .settings import Report, warn
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Marginal(Result):
-    """A distribution on 0, 1, 2, .... Its methods take numbers or arrays, as in scipy.stats."""
+    """The distribution of a count N on 0, 1, 2, ..., such as one queue's length.
+
+    It comes from ``marginal(axis)``, ``total()`` or ``jobs()`` of a solution. Its methods take
+    numbers or arrays, as in scipy.stats.
+    """
 
     _core: _core.Marginal
 
@@ -33,23 +39,23 @@ class Marginal(Result):
         return shaped(found.astype(np.int64) if np.isfinite(found).all() else found, levels)
 
     def pmf(self, k: ArrayLike) -> Any:
-        """P(N = k)."""
+        """The probability P(N = k)."""
         return self._evaluate(self._core.pmf, k)
 
     def cdf(self, k: ArrayLike) -> Any:
-        """P(N <= k)."""
+        """The distribution function P(N <= k)."""
         return self._evaluate(self._core.cdf, k)
 
     def sf(self, k: ArrayLike) -> Any:
-        """P(N > k), summed directly, so it keeps its digits far into the tail."""
+        """The tail P(N > k), summed directly, so it keeps its digits far out."""
         return self._evaluate(self._core.sf, k)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least k >= 0 with ``cdf(k) >= q``."""
+        """The quantile: the least k >= 0 with ``cdf(k) >= q``."""
         return self._quantiles(self._core.ppf, q)
 
     def isf(self, q: ArrayLike) -> Any:
-        """The least k >= 0 with ``sf(k) <= q``."""
+        """The least k >= 0 with ``sf(k) <= q``: the size that is exceeded that rarely."""
         return self._quantiles(self._core.isf, q)
 
     def mean(self) -> float:
@@ -117,7 +123,13 @@ def broadcast_pmf(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution(Result):
-    """What the distributions of all chains share."""
+    """What the distributions of all chains share.
+
+    Attributes
+    ----------
+    residual, error_estimate, report
+        As for `Distribution`.
+    """
 
     _core: Any
     residual: float
@@ -234,6 +246,8 @@ class Solution(Result):
 class Distribution(Solution):
     """The stationary distribution of (n1, n2), or of (level, phase). Nothing is truncated.
 
+    It comes from ``solve()``. ``transient`` and ``seen_by`` give their answers in this form too.
+
     Attributes
     ----------
     residual
@@ -252,7 +266,7 @@ class Distribution(Solution):
         return cls._wrap(_core.as_pair(core))
 
     def pmf(self, n1: ArrayLike, n2: ArrayLike) -> Any:
-        """P(n1, n2). The arguments broadcast against each other."""
+        """The probability of the state (n1, n2). The arguments broadcast against each other."""
         return broadcast_pmf((n1, n2), lambda n: self._core.grid(*n), lambda n: self._core.pmf(*n))
 
     def box(self, rows: int, cols: int) -> Array:
@@ -289,7 +303,7 @@ class Distribution(Solution):
         return core
 
 
-def as_candidate(candidate: "Distribution | QT | ArrayLike") -> Array:
+def as_candidate(candidate: Distribution | QT | ArrayLike) -> Array:
     """A user's candidate for a stationary distribution, as the matrix of its nonzero entries."""
     if isinstance(candidate, Distribution):
         return _core.significant_box(candidate._core)

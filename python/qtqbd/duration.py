@@ -1,5 +1,7 @@
 """The distribution of a time."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,10 +19,11 @@ _PARTS = ("atom", "curves", "floor", "moments", "discrete")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Duration(Result):
-    """The distribution of a time T. Its methods take numbers or arrays, as in scipy.stats.
+    """The distribution of a time T, from ``sojourn_time``, ``waiting_time`` or ``passage_time``.
 
-    In discrete time it counts slots. The first query about a tail below 1e-4 solves again, more
-    closely, and warns of tails that even that does not resolve.
+    Its methods take numbers or arrays, as in scipy.stats. In discrete time it counts slots. The
+    first query about a tail below 1e-4 solves again, more closely, and warns of tails that even
+    that does not resolve.
 
     Attributes
     ----------
@@ -42,7 +45,7 @@ class Duration(Result):
 
     @property
     def atom(self) -> float:
-        """P(T = 0)."""
+        """The probability that T is 0, as for a job that does not wait."""
         return self._core.atom()
 
     @property
@@ -64,11 +67,11 @@ class Duration(Result):
         return shaped(np.array([function(level) for level in levels.flat]), levels)
 
     def sf(self, t: ArrayLike) -> Any:
-        """P(T > t), which keeps its digits far into the tail."""
+        """The tail P(T > t), which keeps its digits far out."""
         return self._evaluate(self._core.sf, t)
 
     def cdf(self, t: ArrayLike) -> Any:
-        """P(T <= t)."""
+        """The distribution function P(T <= t)."""
         return self._evaluate(self._core.cdf, t)
 
     def pdf(self, t: ArrayLike) -> Any:
@@ -76,7 +79,7 @@ class Duration(Result):
         return self._evaluate(self._core.pdf, t)
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least t with ``cdf(t) >= q``, or infinity."""
+        """The quantile: the least t with ``cdf(t) >= q``, or infinity."""
         return self._quantiles(self._core.ppf, q)
 
     def isf(self, q: ArrayLike) -> Any:
@@ -84,7 +87,7 @@ class Duration(Result):
         return self._quantiles(self._core.isf, q)
 
     def moment(self, order: int) -> float:
-        """The mean of this power of T, up to the 100th."""
+        """The mean of ``T**order``, for an order up to 100."""
         return self._core.moment(max(-(2**30), min(as_integer(order, "order"), 2**30)))
 
     def mean(self) -> float:

@@ -1,5 +1,7 @@
 """The questions about time that processes, walks and QBDs answer."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias, Unpack
 
@@ -169,7 +171,10 @@ class Evolving:
         Parameters
         ----------
         start
-            A state, a dict ``{state: probability}``, or a distribution.
+            A state, a dict ``{state: probability}``, or a distribution. A state is a tuple of the
+            counters and then any mode, or (level, phase) for a QBD.
+        t
+            A time or a list of times. In discrete time it counts slots.
         mode
             For a distribution with other modes: the one to start in, or a dict from its to these.
         **settings
@@ -196,12 +201,14 @@ class Evolving:
 
         Parameters
         ----------
-        start, mode, **settings
+        start, mode
             As for `transient`.
         until
             A function of the state that is true on the set, or one state. A state without its mode
             or phase stands for any. From some value of each counter on, which is found, the
             function must no longer depend on that counter.
+        **settings
+            ``tol``, ``max_iter``, ``callback``, ``max_memory`` and ``max_work``; see `Settings`.
         """
         frame = self._frame()
         begin, target = _start(frame, start, mode), _target(frame, until)
@@ -211,14 +218,17 @@ class Evolving:
     def seen_by(self, pi: Start, step: Any, *, after: bool = False) -> Any:
         """The distribution of the state at a kind of step, if the chain has the distribution pi.
 
-        It is what arrivals see, or with ``after`` what they make, and so the start of a second
-        process that follows one job.
+        It is what arrivals see or make, and so the start of a second process that follows one job.
 
         Parameters
         ----------
+        pi
+            Usually the stationary distribution. Any ``start`` of `transient` will do.
         step
             The changes of the counters, or of the level. Or a function of those and the next mode
             or phase, which says whether a step counts, or how many times.
+        after
+            Take the state just after the step, and not that just before it.
         """
         frame = self._frame()
         options = make_options({}, repair=frame.repair)

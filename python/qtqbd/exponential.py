@@ -1,5 +1,7 @@
 """The exponential of a block triangular block Toeplitz subgenerator."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,8 @@ def toeplitz_expm(
     ----------
     blocks
         The first block row of T. Entries off the diagonal are rates, and rows sum to at most 0.
+    t
+        The time.
     method
         "taylor" (with scaling and squaring), "epsilon-circulant" or "embedding" (in a circulant).
     repair

@@ -1,5 +1,7 @@
 """Finite quasi-Toeplitz matrices."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Mapping
 from typing import Any, Self, Unpack
@@ -113,7 +115,7 @@ class FiniteQT(Structured):
         return min(self.shape) if self.is_dense else self.top.U.shape[1] + self.bottom.U.shape[1]
 
     def toarray(self) -> Numbers:
-        """All entries."""
+        """All entries, as a NumPy array."""
         entries: Numbers = self._core.to_dense()
         return entries
 

@@ -1,5 +1,7 @@
 """Functions of quasi-Toeplitz matrices, and linear equations for them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, TypeVar, Unpack
 
@@ -28,6 +30,8 @@ def _checked(A: Kind) -> Kind:
 def expm(A: Kind, **cut: Unpack[Cut]) -> Kind:
     """The exponential of a square `QT` or `FiniteQT`.
 
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
+
     Examples
     --------
     >>> expm(QT({0: -1.0, 1: 1.0}))[0, :3].round(4)  # Poisson probabilities
@@ -40,6 +44,8 @@ def sqrtm(A: Kind, **cut: Unpack[Cut]) -> Kind:
     """The principal square root: the one whose spectrum lies in the right half plane.
 
     Raises SingularError if the symbol or an eigenvalue meets the negative real axis.
+
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
 
     Examples
     --------
@@ -54,6 +60,8 @@ def logm(A: Kind, **cut: Unpack[Cut]) -> Kind:
 
     Raises SingularError if the symbol or an eigenvalue meets the negative real axis or 0.
 
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
+
     Examples
     --------
     >>> logm(QT({0: 1.0, 1: 0.5}))[0, 1:3].round(12)
@@ -64,6 +72,8 @@ def logm(A: Kind, **cut: Unpack[Cut]) -> Kind:
 
 def polyvalm(coefficients: ArrayLike, A: Kind, **cut: Unpack[Cut]) -> Kind:
     """A polynomial of A. The coefficients go from the highest power down, as in ``numpy.polyval``.
+
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
 
     Examples
     --------
@@ -104,6 +114,8 @@ def funm(A: Kind, f: Callable[[Any], Any], **cut: Unpack[Cut]) -> Kind:
     The result is real if A is and f is real on the real axis. Raises SingularError if f has a pole
     or a cut on that ellipse or within it.
 
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
+
     Examples
     --------
     >>> funm(QT({1: 1.0}), np.sin)[0, 1:4:2].round(12)
@@ -132,6 +144,8 @@ def solve_sylvester(A: Kind, B: MatrixLike, C: MatrixLike, **cut: Unpack[Cut]) -
 
     Raises SingularError if the spectra of A and -B meet.
 
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
+
     Examples
     --------
     >>> A, B, C = QT({-1: 1.0, 0: 4.0}), QT({0: 3.0, 1: 1.0}), QT.identity()
@@ -143,7 +157,10 @@ def solve_sylvester(A: Kind, B: MatrixLike, C: MatrixLike, **cut: Unpack[Cut]) -
 
 
 def solve_lyapunov(A: Kind, C: MatrixLike, **cut: Unpack[Cut]) -> Kind:
-    """The X with ``A @ X + X @ A.H = C``, as in SciPy's ``solve_continuous_lyapunov``."""
+    """The X with ``A @ X + X @ A.H = C``, as in SciPy's ``solve_continuous_lyapunov``.
+
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
+    """
     return _solve_linear("solve_sylvester", A, _checked(A).H, C, cut)
 
 
@@ -151,5 +168,7 @@ def solve_stein(A: Kind, B: MatrixLike, C: MatrixLike, **cut: Unpack[Cut]) -> Ki
     """The X with ``X - A @ X @ B = C``. With ``B = A.H`` it is SciPy's ``solve_discrete_lyapunov``.
 
     Raises SingularError if a point of the spectrum of A times one of B is 1.
+
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
     """
     return _solve_linear("solve_stein", A, B, C, cut)

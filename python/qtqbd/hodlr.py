@@ -1,5 +1,7 @@
 """Large matrices whose blocks off the diagonal have a low rank."""
 
+from __future__ import annotations
+
 import operator
 from typing import Any, Self
 
@@ -17,6 +19,13 @@ class HODLR:
     It is cut into 2 x 2 blocks. Those off the diagonal are kept as factors of low rank, and
     those on it are cut in the same way until they are small. ``A @ x``, ``x @ A``, slices and
     `toarray` give arrays, and SciPy's iterative solvers take it as an operator.
+
+    Attributes
+    ----------
+    dtype
+        The type of the entries, which is float64.
+    ndim
+        The number of axes, which is 2.
     """
 
     __slots__ = ("_core",)
@@ -50,7 +59,7 @@ class HODLR:
         return self._wrap(self._core.transpose())
 
     def toarray(self) -> Array:
-        """All entries."""
+        """All entries, as a NumPy array."""
         entries: Array = self._core.to_dense()
         return entries
 

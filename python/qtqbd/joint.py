@@ -1,5 +1,7 @@
 """The stationary distribution of a process."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
@@ -22,9 +24,13 @@ class ProcessDistribution(Solution):
     Attributes
     ----------
     modes
-        Their labels, in the order of `mode_pmf`.
-    residual, error_estimate, report
-        As for `Distribution`.
+        The labels of the modes, in the order of `mode_pmf`.
+    residual
+        How far the balance equations are from holding, as for `Distribution`.
+    error_estimate
+        The relative error of the means.
+    report
+        What the solver did.
     """
 
     _core: _core.JointDistribution
@@ -53,8 +59,8 @@ class ProcessDistribution(Solution):
     @overload
     def marginal(self, axis: int) -> Marginal: ...
     @overload
-    def marginal(self, axis: Sequence[int]) -> "ProcessDistribution": ...
-    def marginal(self, axis: int | Sequence[int]) -> "Marginal | ProcessDistribution":
+    def marginal(self, axis: Sequence[int]) -> ProcessDistribution: ...
+    def marginal(self, axis: int | Sequence[int]) -> Marginal | ProcessDistribution:
         """The distribution of one counter, where n1 is axis 0, or the joint one of several.
 
         ``marginal((2, 0))`` is that of (n3, n1), summed over the modes.

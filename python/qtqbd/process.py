@@ -1,5 +1,7 @@
 """Markov chains on unbounded counters and a finite mode."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias, Unpack
 
@@ -142,6 +144,8 @@ class Process(Evolving, Summarized):
             ``[step, mode, to, rate]``, with a fifth entry k if counter k, from 0, must be empty.
         homogeneous_from
             Thresholds to use if they are higher than those that the events need.
+        modes, time
+            As for `Process`.
         rates
             Numbers that events can name as their rate.
 
@@ -176,7 +180,7 @@ class Process(Evolving, Summarized):
 
     @property
     def modes(self) -> Labels:
-        """Their labels; empty if there are none."""
+        """The labels of the modes; empty if there are none."""
         return self._labels
 
     @property
@@ -185,7 +189,10 @@ class Process(Evolving, Summarized):
         return "discrete" if self._core.discrete() else "continuous"
 
     def rates(self, *state: Any) -> dict[tuple[Any, ...], float]:
-        """The steps out of a state that change it, in the form in which they were given."""
+        """The steps out of a state that change it, in the form in which they were given.
+
+        The ``state`` is the counters, and then the mode if there are modes.
+        """
         counters = len(self.homogeneous_from)
         if len(state) != counters + bool(self._labels):
             raise InvalidModelError(f"a state has {counters + bool(self._labels)} entries: {state}")

@@ -1,5 +1,7 @@
 """Semi-infinite quasi-Toeplitz matrices."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Unpack
@@ -9,14 +11,24 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._convert import MatrixLike, Numbers, as_indices, as_integer, as_numbers, as_range, flattened
+from ._docs import explained
 from ._structured import Correction as Correction
 from ._structured import Structured, as_columns, as_corner, one_scalar_type
 from .settings import Cut, make_options
 from .symbol import Symbol
 
 
+@explained
 class Columns(NamedTuple):
-    """A vector, or several, that tends to a constant: entry i is ``decaying[i] + constant``."""
+    """A vector, or several, that tends to a constant: entry i is ``decaying[i] + constant``.
+
+    Attributes
+    ----------
+    decaying
+        The first entries, less the constant. It continues with zeros.
+    constant
+        What the entries tend to: a number, or one for each column.
+    """
 
     decaying: Numbers
     constant: Any
@@ -28,8 +40,17 @@ class Columns(NamedTuple):
         return entries + self.constant  # type: ignore[no-any-return]
 
 
+@explained
 class Eigenpairs(NamedTuple):
-    """Column k of ``vectors`` has length 1, continues with zeros, and belongs to ``values[k]``."""
+    """The isolated eigenvalues of a `QT` matrix, with their right eigenvectors.
+
+    Attributes
+    ----------
+    values
+        The eigenvalues, in the order of `QT.eigenvalues`.
+    vectors
+        Column k has length 1, continues with zeros, and belongs to ``values[k]``.
+    """
 
     values: Numbers
     vectors: Numbers
@@ -51,8 +72,9 @@ class QT(Structured):
 
     Notes
     -----
-    The entries may be complex. Vectors are finite arrays that continue with zeros. A product
-    with one is as long as its last entry that can be nonzero.
+    It has ``+``, ``-``, ``@``, ``**`` and ``[i, j]``, and ``*`` and ``/`` with numbers. The entries
+    may be complex. Vectors are finite arrays that continue with zeros. A product with one is as
+    long as its last entry that can be nonzero, or is `Columns` if there is a limit part.
 
     Examples
     --------
@@ -83,7 +105,7 @@ class QT(Structured):
         self._core = make(a, *corner, row, make_options(cut))
 
     @staticmethod
-    def identity() -> "QT":
+    def identity() -> QT:
         """The identity matrix."""
         return QT({0: 1.0})
 

@@ -1,5 +1,7 @@
 """The matrix equations of a quasi-birth-death process, and checks of a candidate solution."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Unpack
@@ -9,6 +11,7 @@ import numpy as np
 from . import _core
 from ._blocks import as_blocks, as_sparse, cores_of, require_real, sparse_core
 from ._convert import MatrixLike, as_matrix, as_norm
+from ._docs import explained
 from ._results import Result
 from ._structured import Structured
 from .errors import InvalidModelError
@@ -18,8 +21,19 @@ from .qt import QT
 from .settings import Progress, Report, Settings, make_options
 
 
+@explained
 class Factorization(NamedTuple):
-    """``down / z + local + z up = (I - z R) K (I - G / z)``; read local - I if stochastic."""
+    """``down / z + local + z up = (I - z R) K (I - G / z)``; read local - I if stochastic.
+
+    Attributes
+    ----------
+    R
+        The rate matrix.
+    K
+        The middle factor: U, or U - I for probabilities.
+    G
+        The matrix of first passage to the level below.
+    """
 
     R: Any
     K: Any
@@ -33,10 +47,12 @@ class Iterated(Result):
 
     @property
     def iterations(self) -> int:
+        """The number of steps that the solver took."""
         return self.report.iterations
 
     @property
     def history(self) -> tuple[Progress, ...]:
+        """A `Progress` for each step of the solver."""
         return self.report.history
 
 
@@ -44,17 +60,25 @@ class Iterated(Result):
 class QuadraticSolution(Iterated):
     """The least solutions of ``down + local G + up G² = 0`` and ``up + R local + R² down = 0``.
 
+    G, R and U are of the same kind as the blocks, or `HODLR` from that method.
+
     Attributes
     ----------
-    G, R, U
-        Of the same kind as the blocks, or `HODLR` from that method. ``U = local + up G``.
+    G
+        ``G[i, j]`` is the probability of first reaching the level below in phase j, from phase i.
+    R
+        The rate matrix: past the boundary, level n + 1 has the probabilities of level n times R.
+    U
+        ``local + up G``: the moves within a level, directly or by way of the levels above.
     recurrence, drift
         For dense or sparse Markov blocks: "positive recurrent", "null recurrent" or "transient",
-        and the mean change of level per unit of time.
+        and the mean change of level per unit of time. Otherwise None.
     residual
         The largest absolute row sum in G's equation.
     discrete
-        Whether the blocks were stochastic, so that ``local - I`` stands for ``local`` above.
+        Whether the blocks were stochastic, so that the two equations have ``local - I``.
+    report
+        What the solver did.
     """
 
     G: Any
@@ -76,7 +100,7 @@ class QuadraticSolution(Iterated):
         return _core.spectral_radius(as_matrix(self.R, "R"))
 
     @cached_property
-    def reversed(self) -> "QuadraticSolution":
+    def reversed(self) -> QuadraticSolution:
         """The solutions with ``down`` and ``up`` exchanged, computed on first use."""
         down, local, up = self._blocks
         return _solve(
@@ -84,7 +108,7 @@ class QuadraticSolution(Iterated):
         )
 
     def factorization(self) -> Factorization:
-        """The canonical factorization."""
+        """The canonical factorization ``down / z + local + z up = (I - z R) K (I - G / z)``."""
         if not self.discrete:
             return Factorization(self.R, self.U, self.G)
         if isinstance(self.U, HODLR):
@@ -176,12 +200,18 @@ def _real_cores(**named: MatrixLike) -> list[Any]:
 def residual_g(
     down: MatrixLike, local: MatrixLike, up: MatrixLike, G: MatrixLike, norm: str = "inf"
 ) -> float:
-    """The norm, "inf" or "qt", of ``down + local G + up G²`` for any candidate G."""
+    """How well any candidate G solves its equation: the norm of ``down + local G + up G²``.
+
+    ``norm`` is "inf" or "qt", as in `QT.norm`. Stochastic blocks have ``local - I`` for ``local``.
+    """
     return _core.residual_g(*_real_cores(down=down, local=local, up=up, G=G), as_norm(norm))
 
 
 def residual_r(
     down: MatrixLike, local: MatrixLike, up: MatrixLike, R: MatrixLike, norm: str = "inf"
 ) -> float:
-    """The norm, "inf" or "qt", of ``up + R local + R² down`` for any candidate R."""
+    """How well any candidate R solves its equation: the norm of ``up + R local + R² down``.
+
+    ``norm`` is "inf" or "qt", as in `QT.norm`. Stochastic blocks have ``local - I`` for ``local``.
+    """
     return _core.residual_r(*_real_cores(down=down, local=local, up=up, R=R), as_norm(norm))

@@ -1,5 +1,7 @@
 """What goes into every solver, and the report that comes out."""
 
+from __future__ import annotations
+
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -8,11 +10,25 @@ from typing import Any, NamedTuple, TypedDict
 
 from . import _core
 from ._convert import as_integer, as_real
+from ._docs import explained
 from .errors import AccuracyWarning, InvalidModelError
 
 
+@explained
 class Progress(NamedTuple):
-    """One step of an iteration. ``band`` and ``rank`` are 0 for dense blocks."""
+    """One step of an iteration, as ``callback`` gets it and ``report.history`` keeps it.
+
+    Attributes
+    ----------
+    iteration
+        The number of the step, from 1.
+    update
+        The relative size of the change that it made.
+    band
+        The number of diagonals of a quasi-Toeplitz iterate; 0 for dense blocks.
+    rank
+        The rank of the correction of a quasi-Toeplitz iterate; 0 for dense blocks.
+    """
 
     iteration: int
     update: float
@@ -21,14 +37,15 @@ class Progress(NamedTuple):
 
 
 class Cut(TypedDict, total=False):
-    """How quasi-Toeplitz results are cut to finite size.
+    """The keywords of ``**cut``: how quasi-Toeplitz results are cut to finite size.
 
     Attributes
     ----------
     tol
         Relative accuracy. The default is the best that double precision allows.
     max_band, max_rank
-        Growth past these raises LimitError. The defaults are 2**23 and 2048.
+        The most diagonals on each side, and the largest rank of the correction. Growth past these
+        raises LimitError. The defaults are 2**23 and 2048.
     """
 
     tol: float | None
@@ -37,20 +54,28 @@ class Cut(TypedDict, total=False):
 
 
 class Settings(Cut, total=False):
-    """The keyword arguments that every solver takes, with those of `Cut`.
+    """The keywords of ``**settings``, which every solver takes, as in ``solve(tol=1e-8)``.
+
+    One that has no effect on a call gives an `OptionWarning`. There is no global setting.
 
     Attributes
     ----------
-    shift
-        "auto", "none", "right", "left", "double" or "block".
+    tol
+        Relative accuracy. The default is the best that the data allow.
     max_iter
         More steps than this raise ConvergenceError.
+    shift
+        For dense blocks, how the root 1 is moved off the unit circle, which keeps the iteration
+        fast and accurate near zero drift: "auto", "none", "right" (out of G), "left" (out of R),
+        "double" (both) or "block" (with the other roots of unity of a periodic chain).
     callback
         Called with a `Progress` after each step. An exception in it stops the solver.
     max_memory
         The bytes that the projection may use. The default is 4e9.
     max_work
         The multiplications that following a chain in time may take. 1e10 are about a second.
+    max_band, max_rank
+        Limits on the size of quasi-Toeplitz matrices: see `Cut`.
     """
 
     shift: str
@@ -109,16 +134,26 @@ class Report:
 
     Attributes
     ----------
+    method
+        The method that ran, also where "auto" chose it.
+    shift
+        The shift that was applied, or "none". See `Settings`.
+    iterations
+        The number of steps.
     basis_size
-        The number of vectors that span the levels of a walk.
+        The number of vectors that span the levels of a walk; 0 for a method without a basis.
     band, rank
         The number of diagonals and the rank of the correction of a quasi-Toeplitz solution.
     weight
         Phase j was scaled by ``weight**j``.
     swapped
         Whether the second coordinate served as the level.
+    history
+        A `Progress` for each step.
+    notes
+        Remarks on the way that it took, such as a change of method.
     warnings
-        Each was also issued as an `AccuracyWarning`.
+        Reasons to trust fewer digits than usual. Each was also issued as an `AccuracyWarning`.
     """
 
     method: str
@@ -138,7 +173,7 @@ class Report:
         vars(self).update(history=history, notes=tuple(self.notes), warnings=tuple(self.warnings))
 
     @classmethod
-    def _from_core(cls, fields: dict[str, Any]) -> "Report":
+    def _from_core(cls, fields: dict[str, Any]) -> Report:
         report = cls.__new__(cls)
         vars(report).update(fields)
         report.__post_init__()
@@ -153,10 +188,16 @@ class Report:
         return "; ".join([", ".join(parts), *self.notes, *self.warnings])
 
 
+@explained
 class Stability(NamedTuple):
-    """Whether there is a stationary distribution, and why. It is true if ``stable`` is.
+    """Whether there is a unique stationary distribution, and why. It is true if ``stable`` is.
 
-    ``stable`` is None where the drifts of three counters or more do not decide.
+    Attributes
+    ----------
+    stable
+        True or False; None where the drifts of three counters or more do not decide.
+    reason
+        The grounds in words, such as the drift that decides. It is also what ``print`` shows.
     """
 
     stable: bool | None

@@ -1,5 +1,7 @@
 """Chains whose level can jump by more than one."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -14,9 +16,24 @@ from .settings import Report, Settings
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MG1Solution(Iterated):
-    """G and the Wiener-Hopf factors: ``Σ A[i] z**i = (U[0] + U[1] z + ...) (I - G / z)``.
+    """The least solution of ``A₋₁ + A₀ G + A₁ G² + ... = 0``, from `MG1.equation`.
 
-    If ``discrete``, subtract I from A₀ and from ``U[0]``.
+    Attributes
+    ----------
+    G
+        ``G[i, j]`` is the probability of first reaching the level below in phase j, from phase i.
+    U
+        The Wiener-Hopf factor: ``Σ A[i] z**i = (U[0] + U[1] z + ...) (I - G / z)``.
+    recurrence
+        "positive recurrent", "null recurrent" or "transient", by the drift.
+    drift
+        The mean change of level per unit of time, far from the boundary.
+    discrete
+        Whether the blocks were stochastic. If so, subtract I from A₀ and from ``U[0]`` above.
+    residual
+        The largest absolute row sum in G's equation.
+    report
+        What the solver did.
     """
 
     G: Array
@@ -30,7 +47,21 @@ class MG1Solution(Iterated):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GM1Solution(Iterated):
-    """The least solution of ``R = A₁ + R A₀ + R² A₋₁ + ...``, or of its form for rates."""
+    """The least solution of ``R = A₁ + R A₀ + R² A₋₁ + ...``, or of its form for rates.
+
+    Attributes
+    ----------
+    R
+        The rate matrix: past the boundary, level n + 1 has the probabilities of level n times R.
+    recurrence
+        "positive recurrent", "null recurrent" or "transient", by the drift.
+    drift
+        The mean change of level per unit of time, far from the boundary.
+    residual
+        The largest absolute row sum in R's equation.
+    report
+        What the solver did.
+    """
 
     R: Array
     recurrence: str
@@ -46,14 +77,21 @@ class _SkippingChain(Chain):
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Distribution:
         """The stationary distribution of (level, phase). Raises UnstableError if there is none.
 
-        Beside the methods of `MG1.equation` there is "wiener-hopf", for one phase and no last
-        level. It is the default from jumps of 48 on.
+        Parameters
+        ----------
+        method
+            Those of `MG1.equation`, or "wiener-hopf" for one phase and no last level. That is the
+            default from jumps of 48 on.
+        **settings
+            See `Settings`.
         """
         return Distribution._wrap(self._build().solve(self._options(method, settings)))
 
 
 class MG1(_SkippingChain):
     """A chain of M/G/1 type: the level falls by at most one.
+
+    Each parameter is kept, read-only, as an attribute of the same name.
 
     Parameters
     ----------
@@ -101,10 +139,15 @@ class MG1(_SkippingChain):
         return _core.Mg1(self.blocks, self.boundary, self.boundary_down, self.levels)
 
     def equation(self, method: str = "cr", **settings: Unpack[Settings]) -> MG1Solution:
-        """G and the Wiener-Hopf factors.
+        """G, the matrix of first passage to the level below, and the Wiener-Hopf factors.
 
-        The methods are "cr" (point-wise cyclic reduction), "qbd" (reduction to a QBD), and the
-        fixed-point iterations "natural", "traditional" and "u-based". `solve` takes them too.
+        Parameters
+        ----------
+        method
+            "cr" (point-wise cyclic reduction), "qbd" (reduction to a QBD), or one of the
+            fixed-point iterations "natural", "traditional" and "u-based".
+        **settings
+            See `Settings`.
         """
         found = _core.solve_power_series(self.blocks, self._options(method, settings))
         return MG1Solution._from_core(found)
@@ -112,6 +155,8 @@ class MG1(_SkippingChain):
 
 class GM1(_SkippingChain):
     """A chain of G/M/1 type: the level rises by at most one.
+
+    Each parameter is kept, read-only, as an attribute of the same name.
 
     Parameters
     ----------
@@ -152,18 +197,25 @@ class GM1(_SkippingChain):
         return _core.Gm1(self.blocks, self.boundary, self.boundary_up, self.levels)
 
     def equation(self, method: str = "cr", **settings: Unpack[Settings]) -> GM1Solution:
-        """R, from G of the time-reversed chain, with the methods of `MG1.equation`."""
+        """The rate matrix R, from G of the time-reversed chain.
+
+        ``method`` is as for `MG1.equation`. ``**settings`` takes the keywords of `Settings`.
+        """
         return GM1Solution._from_core(self._build().rate_matrix(self._options(method, settings)))
 
 
 class NonSkipFree(_SkippingChain):
     """A chain with bounded jumps in both directions.
 
+    Each parameter is kept, read-only, as an attribute of the same name.
+
     Parameters
     ----------
     blocks
         For the jumps ``-max_down``, ``-max_down + 1``, ...: rates or probabilities, as a list or
         side by side in one matrix.
+    max_down
+        The most levels by which it falls in one jump.
     boundary
         ``boundary[i][j]`` leads from level i to level j. Elsewhere a jump below 0 ends at 0.
         The blocks of a row may stand side by side, and such rows on top of each other.

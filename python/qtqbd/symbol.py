@@ -1,5 +1,7 @@
 """Laurent polynomials, the symbols of Toeplitz matrices."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self, Unpack
 
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._convert import Numbers, as_integer, as_number, as_numbers, flattened
+from ._docs import explained
 from .errors import InvalidModelError
 from .settings import Cut, make_options
 
@@ -16,6 +19,11 @@ class Symbol(Mapping[int, Any]):
     """a(z), the sum of ``a[d] z**d``, as a read-only mapping from d to ``a[d]``.
 
     A power that is absent reads as 0. Long symbols are quicker to make with `from_array`.
+
+    Parameters
+    ----------
+    terms
+        ``{d: a[d]}``, with real or complex coefficients.
 
     Examples
     --------
@@ -62,12 +70,12 @@ class Symbol(Mapping[int, Any]):
 
     @property
     def low(self) -> int:
-        """The least power."""
+        """The least power of z."""
         return int(self._core.low)
 
     @property
     def high(self) -> int:
-        """The greatest power."""
+        """The greatest power of z."""
         return self.low + len(self.coefficients) - 1
 
     def __getitem__(self, d: int) -> Any:
@@ -96,8 +104,17 @@ class Symbol(Mapping[int, Any]):
         return "{" + ", ".join(f"{d}: {a:.6g}" for d, a in self.items()) + "}"
 
 
+@explained
 class WienerHopf(NamedTuple):
-    """a = upper * lower, so that T(a) = T(upper) T(lower), with ``lower[0] = 1``."""
+    """a = upper * lower, so that T(a) = T(upper) T(lower), with ``lower[0] = 1``.
+
+    Attributes
+    ----------
+    upper
+        The factor in powers of z, with no zero inside the unit circle.
+    lower
+        The factor in powers of 1 / z, with no zero outside the unit circle.
+    """
 
     upper: Symbol
     lower: Symbol
@@ -105,6 +122,8 @@ class WienerHopf(NamedTuple):
 
 def wiener_hopf(symbol: Mapping[int, complex], **cut: Unpack[Cut]) -> WienerHopf:
     """Split a symbol into factors with no zero inside and no zero outside the unit circle.
+
+    ``**cut`` takes ``tol``, ``max_band`` and ``max_rank``: see `Cut`.
 
     Raises
     ------

@@ -1,5 +1,7 @@
 """Linear systems with a Toeplitz matrix."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Tree-like processes, and extinction in Markovian binary trees."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -17,9 +19,20 @@ from .settings import Report, Settings, make_options
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TreeSolution(Iterated):
-    """S solves ``X + Σ up[i] X⁻¹ down[i] = C``, with C = local, or local - I for probabilities.
+    """The matrices of a `Tree`, from `Tree.equation`.
 
-    ``G[i] = (-S)⁻¹ down[i]`` and ``R[i] = up[i] (-S)⁻¹``.
+    Attributes
+    ----------
+    S
+        Solves ``X + Σ up[i] X⁻¹ down[i] = C``, with C = local, or local - I for probabilities.
+    G
+        ``G[i] = (-S)⁻¹ down[i]``: the probabilities of first passage from child i to its parent.
+    R
+        ``R[i] = up[i] (-S)⁻¹``: a node's probabilities times this are those of its child i.
+    residual
+        The largest absolute row sum in the equation of S.
+    report
+        What the solver did.
     """
 
     S: Array
@@ -31,14 +44,27 @@ class TreeSolution(Iterated):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class TreeDistribution(Result):
-    """The stationary distribution of a `Tree`. ``by_depth`` is that of (depth, phase)."""
+    """The stationary distribution of a `Tree`.
+
+    Attributes
+    ----------
+    root
+        The probability of being at the root in each phase.
+    R
+        A node's probabilities times ``R[i]`` are those of its child i.
+    by_depth
+        The `Distribution` of (depth, phase), with the means, the tails and the report.
+    """
 
     root: Array
     R: tuple[Array, ...]
     by_depth: Distribution
 
     def node(self, path: Iterable[int] = ()) -> Array:
-        """The probabilities of the phases at the node reached through the children in ``path``."""
+        """The probabilities of the phases at the node reached through the children in ``path``.
+
+        Children are numbered from 0, and the empty path is the root.
+        """
         return _core.node_probabilities(self.root, self.R, [as_integer(i, "a child") for i in path])
 
     def summary(self) -> dict[str, Any]:
@@ -47,6 +73,8 @@ class TreeDistribution(Result):
 
 class Tree(Chain):
     """A chain whose state is a node of an infinite tree and a phase, such as a LIFO stack.
+
+    Each parameter is kept, read-only, as an attribute of the same name.
 
     Parameters
     ----------
@@ -86,22 +114,45 @@ class Tree(Chain):
         return _core.Tree(self.down, self.local, self.up, self.boundary_local)
 
     def equation(self, method: str = "auto", **settings: Unpack[Settings]) -> TreeSolution:
-        """S, G and R, by "newton" (the default up to 24 phases), "cr" or "fixed-point"."""
+        """The matrices S, G and R, from which the distribution follows.
+
+        Parameters
+        ----------
+        method
+            "newton" (up to 64 phases, and the default up to 24), "cr" (cyclic reduction for one
+            child at a time) or "fixed-point".
+        **settings
+            See `Settings`.
+        """
         return TreeSolution._from_core(
             self._build().solve_equation(self._options(method, settings))
         )
 
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> TreeDistribution:
-        """The stationary distribution. Raises UnstableError if there is none."""
+        """The stationary distribution. Raises UnstableError if there is none.
+
+        ``method`` is as for `equation`. ``**settings`` takes the keywords of `Settings`.
+        """
         found = self._build().solve(self._options(method, settings))
         return TreeDistribution(found.root, tuple(found.R), Distribution._wrap(found.by_depth))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Extinction(Iterated):
-    """For each type, the ``probability`` that its line dies out, and that of its ``survival``.
+    """The fate of a Markovian binary tree, from `extinction`.
 
-    ``growth`` is the spectral radius of the mean offspring matrix; 1 is critical.
+    Attributes
+    ----------
+    probability
+        For each type, that the line of one individual dies out.
+    survival
+        ``1 - probability``, computed without cancellation.
+    growth
+        The spectral radius of the mean offspring matrix; 1 is critical.
+    residual
+        The largest absolute entry of the equation's residual.
+    report
+        What the solver did.
     """
 
     probability: Array
@@ -132,6 +183,8 @@ def extinction(
         "newton", "perron" (fastest near criticality) or "fixed-point".
     repair
         Recompute ``death`` if rounding has left the row sums slightly off.
+    **settings
+        See `Settings`.
 
     Examples
     --------

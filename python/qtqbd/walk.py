@@ -1,5 +1,7 @@
 """Random walks in the quarter plane."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self, TypeAlias, Unpack
 
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._convert import Array, as_integer, as_norm, as_pair, as_real, is_discrete
+from ._docs import explained
 from ._results import Summarized
 from .compensation import Compensation
 from .distribution import Distribution, as_candidate
@@ -22,8 +25,19 @@ Steps: TypeAlias = Mapping[tuple[int, int], float]
 FACES = {"interior": (1, 1), "horizontal": (1, 0), "vertical": (0, 1), "origin": (0, 0)}
 
 
+@explained
 class Blocks(NamedTuple):
-    """Generator blocks with n1 as the level."""
+    """The repeating generator blocks of a walk, with n1 as the level and n2 as the phase.
+
+    Attributes
+    ----------
+    down
+        The rates of the steps that lower n1.
+    local
+        The rates of the steps that keep n1, and the diagonal of the generator.
+    up
+        The rates of the steps that raise n1.
+    """
 
     down: QT
     local: QT
@@ -100,7 +114,8 @@ class Walk(Evolving, Summarized):
 
         ``homogeneous_from`` is (c1, c2), each at most 1024. ``rates`` is also called at some
         thousand states past the thresholds, and refused if it differs there. Steps of rate 0 are
-        ignored, and the others may be of any size that stays in the quadrant.
+        ignored, and the others may be of any size that stays in the quadrant. ``time`` is as
+        for `Walk`.
         """
         c1, c2 = (
             as_integer(c, "a threshold") for c in as_pair(homogeneous_from, "homogeneous_from")
@@ -125,20 +140,22 @@ class Walk(Evolving, Summarized):
         return cls._wrap(_core.Walk.from_function(rates, c1, c2, is_discrete(time), True, _triples))
 
     def rates(self, n1: int, n2: int) -> dict[tuple[int, int], float]:
-        """The steps out of a state."""
+        """The steps out of the state (n1, n2), as ``{(d1, d2): rate}``."""
         steps = self._core.steps(as_integer(n1, "n1"), as_integer(n2, "n2"))
         return {(d1, d2): rate for d1, d2, rate in steps}
 
     @property
     def homogeneous_from(self) -> tuple[int, int]:
+        """The thresholds (c1, c2): the rates depend on min(n1, c1) and min(n2, c2) only."""
         c1, c2 = self._core.thresholds()
         return c1, c2
 
     @property
     def time(self) -> str:
+        """Whether time is "continuous" or "discrete"."""
         return "discrete" if self._core.discrete() else "continuous"
 
-    def swapped(self) -> "Walk":
+    def swapped(self) -> Walk:
         """The same walk with its coordinates exchanged."""
         return Walk._wrap(self._core.swapped())
 
@@ -187,7 +204,10 @@ class Walk(Evolving, Summarized):
         return Frame(self._core.process(), 2, (), Distribution._from_joint)
 
     def compensation(self) -> Compensation:
-        """The series and the spectrum of R, if no interior step is north, north-east or east."""
+        """The distribution as a series of geometric products, and the spectrum of R.
+
+        The steps must go to nearest neighbours, and none in the interior north, north-east or east.
+        """
         return Compensation(self)
 
     def balance_residual(
@@ -195,7 +215,7 @@ class Walk(Evolving, Summarized):
     ) -> float:
         """The residual of the balance equations for ``candidate[n1, n2]``, with zeros beyond it.
 
-        "inf" is the largest absolute sum over one value of n1, and "qt" the sum over all states.
+        The ``norm`` "inf" is the largest absolute sum over one value of n1, and "qt" that over all.
         """
         return self._core.balance_residual(as_candidate(candidate), as_norm(norm))
 

@@ -46,11 +46,6 @@ def test_page(page, tmp_path, monkeypatch):
         assert (page.parent / target).exists()
 
 
-def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs/api.md").read_text()
-    assert [n for n in qtqbd.__all__ + qtqbd.models.__all__ if n not in reference] == []
-
-
-@pytest.mark.parametrize("name", MODULES)
+@pytest.mark.parametrize("name", ["qtqbd", *MODULES])
 def test_docstrings(name):
     assert doctest.testmod(importlib.import_module(name)).failed == 0

@@ -1,5 +1,23 @@
-"""Ready-made queueing models. Each solves to a distribution with the figures of `QueueFigures`."""
+"""Ready-made queueing models.
 
+Each function returns a chain. Its ``solve()`` gives a distribution with the figures of
+`QueueFigures`, such as the throughput and the sojourn time.
+
+One station
+    `mmc`, `retrial`, `breakdowns`, `map_ph_1`, `bmap_ph_1`, `slotted_queue`
+Networks
+    `tandem`, `jackson`
+Servers side by side
+    `shortest_queue`, `fork_join`, `coupled_processors`, `switch`
+One server for several queues
+    `preemptive_priority`, `nonpreemptive_priority`, `polling`
+
+An arrival is a rate, a `MAP`, or a `PH` for the times between arrivals. A service is a rate or a
+`PH`. Where a parameter has an entry for each queue, one value stands for all. There are up to six
+queues, and two if nothing says otherwise.
+"""
+
+from ._chains import BatchStation, Network, QueueProcess, SlottedStation, Station
 from .measures import (
     QueueDistribution,
     QueueFigures,
@@ -24,11 +42,16 @@ from .stations import bmap_ph_1, breakdowns, map_ph_1, mmc, retrial, slotted_que
 __all__ = [
     "MAP",
     "PH",
+    "BatchStation",
+    "Network",
     "QueueDistribution",
     "QueueFigures",
+    "QueueProcess",
     "QueueProcessDistribution",
     "ShortestQueueDistribution",
     "ShortestQueuesDistribution",
+    "SlottedStation",
+    "Station",
     "bmap_ph_1",
     "breakdowns",
     "coupled_processors",

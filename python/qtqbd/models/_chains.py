@@ -1,5 +1,7 @@
 """The chains that the catalogue returns. Each solves to a distribution with its figures."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -62,7 +64,12 @@ class _Accounted:
     _recipe: Callable[[], Any] | None = None
 
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Any:
-        """The stationary distribution, with the figures of `QueueFigures`."""
+        """The stationary distribution, with the figures of `QueueFigures`.
+
+        ``method`` is as for the plain chain, such as `Walk.solve` or `QBD.solve`.
+        ``**settings`` takes the keywords of `Settings`.
+        Raises UnstableError, with the reason, if the load is too high.
+        """
         pi = self._accounting.measure(super().solve(method, **settings))  # type: ignore[misc]
         if isinstance(self._accounting, Measuring):
             vars(pi).update(_accounting=self._accounting.accounting, _recipe=self._recipe)
@@ -77,23 +84,38 @@ class _Accounted:
 
 
 class Network(_Accounted, Walk):
-    """A `Walk` that knows what its states mean."""
+    """Two queues with rates alone, as from `tandem`: a `Walk` that knows what its states mean.
+
+    It comes from a function of `qtqbd.models`, and solves to a `QueueDistribution`.
+    """
 
 
 class QueueProcess(_Accounted, Process):
-    """A `Process` that knows what its states mean."""
+    """A model with modes or over two queues: a `Process` that knows what its states mean.
+
+    It comes from a function of `qtqbd.models`, and solves to a `QueueProcessDistribution`.
+    """
 
 
 class Station(_Accounted, QBD):
-    """A `QBD` that knows what its states mean."""
+    """One queue, as a `QBD` whose level counts the jobs.
+
+    It comes from `mmc` or `map_ph_1`, and solves to a `QueueDistribution`.
+    """
 
 
 class BatchStation(_Accounted, MG1):
-    """An `MG1` that knows what its states mean."""
+    """One queue with arrivals in batches, as an `MG1` whose level counts the jobs.
+
+    It comes from `bmap_ph_1`, and solves to a `QueueDistribution`.
+    """
 
 
 class SlottedStation(_Accounted, NonSkipFree):
-    """A `NonSkipFree` chain that knows what its states mean."""
+    """One queue in discrete time, as a `NonSkipFree` chain whose level counts the waiting jobs.
+
+    It comes from `slotted_queue`, and solves to a `QueueDistribution`.
+    """
 
 
 _BY_BLOCKS: dict[str, Any] = {"QBD": Station, "MG1": BatchStation, "NonSkipFree": SlottedStation}

@@ -1,5 +1,7 @@
 """Distributions with the figures that a queueing model adds."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 from dataclasses import dataclass, field
@@ -95,7 +97,10 @@ class QueueFigures(Solution):
         return self._time(False, queue, settings)
 
     def waiting_time(self, queue: int | None = None, **settings: Unpack[Settings]) -> Duration:
-        """The time until a job first gets a server, or gives up. See `sojourn_time`."""
+        """The time until a job first gets a server, or gives up.
+
+        ``queue`` is as for `sojourn_time`. ``**settings`` takes the keywords of `Settings`.
+        """
         return self._time(True, queue, settings)
 
     def _time(self, waiting: bool, queue: int | None, settings: Settings) -> Duration:
@@ -123,16 +128,25 @@ class QueueFigures(Solution):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class QueueDistribution(QueueFigures, Distribution):
-    """A `Distribution` with the `QueueFigures` of its system."""
+    """The solution of a ready-made model on two axes: a `Distribution` with `QueueFigures`.
+
+    Those two classes explain its attributes, such as ``throughput`` and ``error_estimate``.
+    """
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class QueueProcessDistribution(QueueFigures, ProcessDistribution):
-    """A `ProcessDistribution` with the `QueueFigures` of its system."""
+    """The solution of a `QueueProcess`: a `ProcessDistribution` with `QueueFigures`.
+
+    Those two classes explain its attributes, such as ``throughput`` and ``error_estimate``.
+    """
 
 
 class ShortestQueueDistribution(QueueDistribution):
-    """The axes are the shorter queue and the difference. These methods give the real lengths."""
+    """The `QueueDistribution` of `shortest_queue` with two equal servers and rates alone.
+
+    The axes are the shorter queue and the difference. Its own methods give the real lengths.
+    """
 
     def queue_pmf(self, q1: ArrayLike, q2: ArrayLike) -> Any:
         """The probability of q1 jobs at the first server and q2 at the second."""
@@ -140,24 +154,29 @@ class ShortestQueueDistribution(QueueDistribution):
         return self.pmf(np.minimum(a, b), np.abs(a - b)) / np.where(a == b, 1, 2)
 
     def shorter(self) -> Marginal:
+        """The distribution of the length of the shorter queue."""
         return self.marginal(0)
 
     def longer(self) -> Marginal:
+        """The distribution of the length of the longer queue."""
         return self.total()
 
     def queue_length(self) -> Marginal:
-        """The number of jobs at one given server."""
+        """The distribution of the number of jobs at one given server."""
         return self._derived(self.shorter()._core.mixed_with(self.longer()._core), "queue_length")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ShortestQueuesDistribution(QueueProcessDistribution):
-    """The axes are the least length, and the gaps from each length to the next."""
+    """The `QueueProcessDistribution` of `shortest_queue`, with unequal or more servers or phases.
+
+    The axes are the least length, and the gaps from each length to the next.
+    """
 
     _orders: tuple[tuple[int, ...], ...] = field(default=(), kw_only=True)
 
     def queue_pmf(self, *lengths: ArrayLike) -> Any:
-        """The probability of these numbers of jobs at the first server, the second, and so on."""
+        """The probability of these ``lengths`` at the first server, the second, and so on."""
         if len(lengths) != len(self.axes):
             raise InvalidModelError(f"give one length for each of the {len(self.axes)} servers")
         given = np.array(np.broadcast_arrays(*(as_array(q, "a length") for q in lengths)))
@@ -173,11 +192,11 @@ class ShortestQueuesDistribution(QueueProcessDistribution):
         return sum(self.pmf(*gaps, mode=mode) * fits(order) for mode, order in modes)
 
     def shorter(self) -> Marginal:
-        """The least length."""
+        """The distribution of the length of the shortest queue."""
         return self.marginal(0)
 
     def longer(self) -> Marginal:
-        """The greatest length."""
+        """The distribution of the length of the longest queue."""
         return self.total()
 
 

@@ -6,6 +6,8 @@ so there are two queues. The counters include the jobs in service, and each queu
 of arrival. Two queues with rates alone give a `Walk`, and all others a `Process`.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -45,12 +47,15 @@ def jackson(
 ) -> Any:
     """An open network. The counters are the jobs at each station.
 
+    ``arrival``, ``service``, ``servers`` and ``capacity`` have an entry for each station, or one
+    value for all.
+
     Parameters
     ----------
     arrival
-        From outside, at each station.
+        From outside: a rate, a `MAP`, or a `PH` for the times between arrivals.
     service
-        That of one server, at each station.
+        That of one server: a rate or a `PH`.
     routing
         The matrix of the probabilities of going from station i to j after service. Others leave.
         For two stations it may be the pair of those from 1 to 2 and from 2 to 1.
@@ -82,9 +87,29 @@ def tandem(
     capacity: Each[int | None] = None,
     blocking: bool = False,
 ) -> Any:
-    """Stations in series, with parameters as for `jackson`.
+    """Two to six stations in series. The counters are the jobs at each station.
 
-    With ``blocking``, a job whose next station is full keeps its server until there is room.
+    ``service``, ``servers`` and ``capacity`` have an entry for each station, or one value for all.
+    If none is a list there are two stations.
+
+    Parameters
+    ----------
+    arrival
+        At the first station: a rate, a `MAP`, or a `PH` for the times between arrivals.
+    service
+        That of one server: a rate or a `PH`.
+    servers
+        How many each station has, at most 1024.
+    capacity
+        The most jobs that each station holds, or None. A job that finds one full is lost.
+    blocking
+        If set, a job whose next station is full keeps its server until there is room.
+        Arrivals from outside are still lost.
+
+    Examples
+    --------
+    >>> tandem(arrival=1, service=(1.5, 2)).solve().mean()
+    array([2., 1.])
     """
     parts = stream(arrival, "arrival"), stations(service, servers, capacity, blocking)
     return wrap(_core.tandem(*parts))
@@ -101,6 +126,15 @@ def shortest_queue(arrival: Arrival, service: Each[Service], servers: int | None
 
     The counters are the least length, and the gaps from each length to the next. The solution also
     has ``queue_pmf`` for the real lengths, and ``shorter()`` and ``longer()``.
+
+    Parameters
+    ----------
+    arrival
+        A rate, a `MAP`, or a `PH` for the times between arrivals.
+    service
+        A rate or a `PH` for each server, or one for all.
+    servers
+        From 2 to 6, each with its own queue. The default is the length of ``service``, or 2.
     """
     model = _core.shortest_queue(*_side_by_side(arrival, service, servers))
     return wrap(model, ShortestQueueDistribution, ShortestQueuesDistribution)
@@ -111,6 +145,15 @@ def fork_join(arrival: Arrival, service: Each[Service], servers: int | None = No
     """Each job splits into one task for each server, and leaves when all are done.
 
     The counters are the tasks at each server, so the number of jobs is the largest.
+
+    Parameters
+    ----------
+    arrival
+        A rate, a `MAP`, or a `PH` for the times between arrivals.
+    service
+        A rate or a `PH` for each server, or one for all.
+    servers
+        From 2 to 6, each with its own queue. The default is the length of ``service``, or 2.
     """
     return wrap(_core.fork_join(*_side_by_side(arrival, service, servers)))
 
@@ -125,8 +168,14 @@ def coupled_processors(
 ) -> Any:
     """Queues whose servers speed up while others are idle. The counters are their jobs.
 
-    ``service`` holds while all are busy. Idle servers lend their rates to the others in proportion,
-    unless two queues have the rates ``alone`` for when the other is idle.
+    ``service`` holds while all are busy. Idle servers lend their rates to the others in proportion.
+
+    Parameters
+    ----------
+    arrival, service
+        A rate or a `PH` for each queue, or one for all. An arrival may also be a `MAP`.
+    alone
+        For two queues, instead of that rule: the service rate of each while the other is idle.
     """
     rates = [] if alone is None else each(as_real, alone, "alone")
     return wrap(_core.coupled_processors(*_queues(arrival, service), rates))
@@ -137,13 +186,26 @@ def preemptive_priority(arrival: Each[Arrival], service: Each[Service]) -> Any:
     """One server, and classes of which each interrupts the later ones. Those resume their service.
 
     The counters are the jobs of each class.
+
+    Parameters
+    ----------
+    arrival, service
+        A rate or a `PH` for each class, or one for all. An arrival may also be a `MAP`.
     """
     return wrap(_core.preemptive_priority(*_queues(arrival, service)))
 
 
 @catalogued
 def nonpreemptive_priority(arrival: Each[Arrival], service: Each[Service]) -> Any:
-    """One server, which finishes each job and then takes one of the first class that has any."""
+    """One server, which finishes each job and then takes one of the first class that has any.
+
+    The counters are the jobs of each class.
+
+    Parameters
+    ----------
+    arrival, service
+        A rate or a `PH` for each class, or one for all. An arrival may also be a `MAP`.
+    """
     return wrap(_core.nonpreemptive_priority(*_queues(arrival, service)))
 
 
@@ -168,6 +230,8 @@ def polling(
 
     Parameters
     ----------
+    arrival, service
+        A rate or a `PH` for each queue, or one for all. An arrival may also be a `MAP`.
     switchover
         The time from each queue to the next: a `PH`, or the mean (not the rate) of an exponential
         one. The server goes round even while all queues are empty, unless this is 0.

@@ -1,5 +1,7 @@
 """Service times and arrival streams that are not exponential."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -12,9 +14,15 @@ from .._results import Summarized, frozen
 class PH(Summarized):
     """A phase-type time. Every model takes one in place of a rate of service or of arrival.
 
-    A chain starts in a phase drawn from ``alpha``, moves by the rates off the diagonal of ``T``,
-    and ends at the rate that the row of ``T`` lacks of summing to 0. ``repair`` takes entries that
-    rounding has left up to 1% off.
+    Parameters
+    ----------
+    alpha
+        The probability that a chain of phases starts in each.
+    T
+        The chain moves by the rates off the diagonal, and ends at the rate that its row lacks of
+        summing to 0.
+    repair
+        Take entries that rounding has left up to 1% off.
 
     Examples
     --------
@@ -33,20 +41,26 @@ class PH(Summarized):
 
     @classmethod
     def erlang(cls, phases: int, mean: float = 1.0) -> Self:
-        """So many exponential phases of one rate in a row."""
+        """So many exponential ``phases`` of one rate in a row, with this ``mean`` in all."""
         return cls._wrap(_core.PH.erlang(as_integer(phases, "phases"), as_real(mean, "mean")))
 
     @classmethod
     def hyperexponential(
         cls, probabilities: ArrayLike, rates: ArrayLike, *, repair: bool = False
     ) -> Self:
-        """Exponential with the rate ``rates[k]``, with the probability ``probabilities[k]``."""
+        """Exponential with the rate ``rates[k]``, with the probability ``probabilities[k]``.
+
+        ``repair`` rescales ``probabilities`` if rounding has left their sum up to 1% off.
+        """
         parts = as_vector(probabilities, "probabilities"), as_vector(rates, "rates")
         return cls._wrap(_core.PH.hyperexponential(*parts, bool(repair)))
 
     @classmethod
     def coxian(cls, rates: ArrayLike, onward: ArrayLike) -> Self:
-        """Phases in a row. After each but the last, it goes on with the chance ``onward[k]``."""
+        """Phases in a row, of which phase k has the rate ``rates[k]``.
+
+        After each but the last, it goes on with the probability ``onward[k]``.
+        """
         return cls._wrap(_core.PH.coxian(as_vector(rates, "rates"), as_vector(onward, "onward")))
 
     @classmethod
@@ -65,11 +79,11 @@ class PH(Summarized):
 
     @property
     def T(self) -> Array:
-        """The rates between the phases."""
+        """The rates between the phases. What a row lacks of summing to 0 is the rate of ending."""
         return frozen(self._core.t())  # type: ignore[no-any-return]
 
     def moment(self, order: int) -> float:
-        """The mean of this power of the time."""
+        """The mean of the time to the power ``order``."""
         return self._core.moment(max(-1, min(as_integer(order, "order"), 999)))
 
     def mean(self) -> float:
@@ -77,11 +91,11 @@ class PH(Summarized):
         return self.moment(1)
 
     def var(self) -> float:
-        """Its variance."""
+        """The variance of the time."""
         return self.moment(2) - self.mean() ** 2
 
     def scv(self) -> float:
-        """Its variance over its squared mean."""
+        """The squared coefficient of variation: the variance over the squared mean."""
         return self.var() / self.mean() ** 2
 
     def summary(self) -> dict[str, Any]:
@@ -94,9 +108,12 @@ class PH(Summarized):
 class MAP(Summarized):
     """A Markovian arrival process. Every model takes one in place of a rate of arrival.
 
-    Its phase moves by the rates ``D0`` without an arrival, and ``D1`` with one. ``repair``
-    recomputes a diagonal of ``D0`` that rounding has left up to 1% off. The moments are those of
-    the time between two arrivals, in the long run.
+    Parameters
+    ----------
+    D0, D1
+        The rates at which its phase moves without an arrival, and with one.
+    repair
+        Recompute a diagonal of ``D0`` that rounding has left up to 1% off.
 
     Examples
     --------
@@ -110,9 +127,16 @@ class MAP(Summarized):
 
     @classmethod
     def mmpp(cls, rates: ArrayLike, switching: MatrixLike, *, repair: bool = False) -> Self:
-        """Poisson arrivals at the rate of a phase that moves by the matrix ``switching``.
+        """A Markov-modulated Poisson process.
 
-        Its diagonal is either 0, or what makes its rows sum to 0.
+        Parameters
+        ----------
+        rates
+            The rate of arrivals in each phase.
+        switching
+            The rates between the phases. Its diagonal is 0, or what makes its rows sum to 0.
+        repair
+            Recompute a diagonal that rounding has left up to 1% off.
         """
         stream = cls.__new__(cls)
         parts = as_vector(rates, "rates"), as_matrix(switching, "switching")
@@ -121,12 +145,12 @@ class MAP(Summarized):
 
     @property
     def D0(self) -> Array:
-        """The rates without an arrival."""
+        """The rates at which the phase moves without an arrival."""
         return frozen(self._core.d0())  # type: ignore[no-any-return]
 
     @property
     def D1(self) -> Array:
-        """The rates with one."""
+        """The rates at which the phase moves with an arrival."""
         return frozen(self._core.d1())  # type: ignore[no-any-return]
 
     def rate(self) -> float:
@@ -135,27 +159,27 @@ class MAP(Summarized):
         return self._core.rate()
 
     def interval(self) -> PH:
-        """The time between two arrivals."""
+        """The time between two arrivals, in the long run."""
         return PH._wrap(self._core.interval())
 
     def moment(self, order: int) -> float:
-        """The mean of this power of that time."""
+        """The mean of the time between two arrivals to the power ``order``."""
         return self.interval().moment(order)
 
     def mean(self) -> float:
-        """The mean of that time."""
+        """The mean time between two arrivals."""
         return self.interval().mean()
 
     def var(self) -> float:
-        """Its variance."""
+        """The variance of the time between two arrivals."""
         return self.interval().var()
 
     def scv(self) -> float:
-        """Its variance over its squared mean."""
+        """The variance of the time between two arrivals over its squared mean."""
         return self.interval().scv()
 
     def correlation(self, lag: int = 1) -> float:
-        """The correlation of two such times that are ``lag`` apart."""
+        """The correlation of two times between arrivals that are ``lag`` apart."""
         return self._core.correlation(as_integer(lag, "lag"))
 
     def summary(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Single stations. An arrival is a rate, a `MAP` or a `PH`, and a service is a rate or a `PH`."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -27,6 +29,12 @@ def mmc(
 
     Parameters
     ----------
+    arrival
+        A rate, a `MAP`, or a `PH` for the times between arrivals.
+    service
+        That of one server: a rate or a `PH`.
+    servers
+        How many serve the one queue.
     abandonment
         The rate at which each waiting job gives up.
     capacity
@@ -43,9 +51,20 @@ def mmc(
 
 @catalogued
 def retrial(arrival: Arrival, service: Service, retry: float, servers: int = 1) -> Any:
-    """A job that finds all servers busy joins an orbit, and tries again at the rate ``retry``.
+    """A job that finds all servers busy joins an orbit, and tries again from there.
 
     The counter is the orbit, and the mode has the number of busy servers.
+
+    Parameters
+    ----------
+    arrival
+        A rate, a `MAP`, or a `PH` for the times between arrivals.
+    service
+        That of one server: a rate or a `PH`.
+    retry
+        The rate at which each job in the orbit tries again.
+    servers
+        How many there are. There is no room to wait.
     """
     parts = stream(arrival, "arrival"), time(service, "service"), as_real(retry, "retry")
     return wrap(_core.retrial(*parts, as_integer(servers, "servers")))
@@ -57,8 +76,18 @@ def breakdowns(
 ) -> Any:
     """Each server fails and recovers by itself, whether it is busy or not. The counter is the jobs.
 
-    ``failure`` and ``recovery`` are rates, or the times up and down as `PH`. An interrupted service
-    is resumed, by another server if one is free. Several servers need a rate as their ``service``.
+    An interrupted service is resumed, by another server if one is free.
+
+    Parameters
+    ----------
+    arrival
+        A rate, a `MAP`, or a `PH` for the times between arrivals.
+    service
+        That of one server: a rate or a `PH`. Several servers need a rate.
+    failure, recovery
+        Rates, or the times up and down as `PH`.
+    servers
+        How many serve the one queue.
     """
     times = time(service, "service"), time(failure, "failure"), time(recovery, "recovery")
     return wrap(
@@ -74,15 +103,31 @@ def map_ph_1(
 
     The level counts the jobs. The phase is the arrival phase i at level 0, and
     ``i * len(alpha) + j`` above it, where j is the service phase.
+
+    Parameters
+    ----------
+    D0, D1
+        The rates at which the arrival phase moves without an arrival, and with one.
+    alpha, T
+        The service time, as for `PH`.
+    repair
+        Take entries that rounding has left up to 1% off.
     """
     return wrap(_core.map_ph_1(MAP(D0, D1, repair=repair)._core, PH(alpha, T, repair=repair)._core))
 
 
 @catalogued
 def bmap_ph_1(D: Any, alpha: ArrayLike, T: MatrixLike, *, repair: bool = False) -> Any:
-    """The BMAP/PH/1 queue: as `map_ph_1`, with ``D[k]`` the rates for a batch of k jobs.
+    """The BMAP/PH/1 queue: as `map_ph_1`, with arrivals in batches.
 
-    ``D`` is a list, or one matrix with the blocks side by side.
+    Parameters
+    ----------
+    D
+        ``D[k]`` has the rates for a batch of k jobs. A list, or one matrix with them side by side.
+    alpha, T
+        The service time, as for `PH`.
+    repair
+        Take entries that rounding has left up to 1% off.
     """
     return wrap(_core.bmap_ph_1(block_row(D, "D"), PH(alpha, T, repair=repair)._core, bool(repair)))
 
