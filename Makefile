@@ -7,7 +7,7 @@ export PIP_DISABLE_PIP_VERSION_CHECK := 1
 export CMAKE_GENERATOR := Ninja
 export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 CTEST := ctest --output-on-failure --no-tests=error --test-dir
-CXX_FILES = $(shell find cpp tests -name '*.[ch]pp')
+CXX_FILES = $(shell find cmake cpp tests -name '*.[ch]pp')
 
 .PHONY: demo install test test-cpp test-python sanitize lint format bench wheel test-wheel eigen clean
 
@@ -22,9 +22,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install -q --group $*
 	touch $@
 
-# Builds only what changed.
+# Builds only what changed. Without -v, pip hides the compiler's progress.
 install: .venv/build.group
-	$(BIN)/python -m pip install -q --no-build-isolation -C build-dir=build/python .
+	$(BIN)/python -m pip install -v --no-build-isolation -C build-dir=build/python .
 
 eigen: .venv/build.group
 	$(BIN)/python third_party/stage_eigen.py third_party/eigen
@@ -39,6 +39,7 @@ test-cpp: install
 	$(BIN)/$(CTEST) build/consumer
 
 test-python: install .venv/test.group
+	$(BIN)/python tests/wheel.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal
 
 # These builds use the system's FFTW and LAPACK if there are any, and no Python. The first takes the
@@ -100,7 +101,7 @@ wheel: .venv/wheel.group
 test-wheel: wheel
 	for source in dist/*.whl dist/*.tar.gz git+file://$(CURDIR); do \
 	  rm -rf build/empty && $(PYTHON) -m venv build/empty && build/empty/bin/pip install -q $$source \
-	  && build/empty/bin/python examples/ten_problems.py || exit 1; \
+	  && build/empty/bin/python tests/wheel.py && build/empty/bin/python examples/ten_problems.py || exit 1; \
 	done
 
 clean:

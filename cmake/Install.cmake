@@ -24,3 +24,6 @@ endif()
 ]])
 install(FILES ${PROJECT_BINARY_DIR}/qtqbdConfig.cmake ${PROJECT_BINARY_DIR}/qtqbdConfigVersion.cmake
         DESTINATION ${package_dir})
+if(QTQBD_PYTHON AND NOT QTQBD_SYSTEM_FFTW AND NOT QTQBD_SYSTEM_LAPACK)
+  install(FILES cmake/SystemKernels.cmake cmake/system_kernels.cpp DESTINATION ${package_dir})
+endif()

@@ -1,4 +1,4 @@
-"""Ten Jackson networks, solved by quasi-Toeplitz cyclic reduction and checked exactly.
+"""Ten Jackson networks, solved in two ways and checked against their exact distribution.
 
 They are those of Bini, Massei, Meini and Robol, "On quadratic matrix equations with infinite size
 coefficients encountered in QBD stochastic processes".
@@ -56,26 +56,32 @@ def loaded_network(load: float) -> Problem:
     return Problem((1.2 * load, 1.2 * load), (2, 2), (0.4, 0.4))
 
 
-def main() -> int:
-    """Print the table. Fail if a residual is above the published one."""
+def show(method: str) -> int:
+    """Print a table. Returns how many residuals are above the published ones."""
     print("          balance residual           error against exact")
-    print(" #  inf norm   QT norm  published      pmf    means  steps  band  rank  time (ms)")
+    print(" #  inf norm   QT norm  published      pmf    means  steps  basis  time (ms)")
     worse = 0
     for number, problem in enumerate(PROBLEMS, 1):
         start = time.perf_counter()
         walk = problem.walk()
-        pi = walk.solve(method="qt")
+        pi = walk.solve(method)
         elapsed = 1e3 * (time.perf_counter() - start)
         inf, qt = (walk.balance_residual(pi, norm) for norm in ("inf", "qt"))
         pmf_error = np.abs(pi.box(300, 300) - problem.pmf(300)).max()
         mean_error = np.abs(pi.mean() / problem.means() - 1).max()
         print(
             f"{number:2} {inf:9.1e} {qt:9.1e} {problem.published_residual:10.1e} {pmf_error:8.1e} "
-            f"{mean_error:8.1e} {pi.report.iterations:6} {pi.report.band:5} {pi.report.rank:5} "
-            f"{elapsed:10.1f}"
+            f"{mean_error:8.1e} {pi.report.iterations:6} {pi.report.basis_size:6} {elapsed:10.1f}"
         )
         worse += inf > problem.published_residual
     return worse
+
+
+def main() -> int:
+    print('solve("qt"): cyclic reduction on quasi-Toeplitz matrices, as in the paper')
+    worse = show("qt")
+    print("\nsolve(): projection, the default")
+    return worse + show("auto")
 
 
 if __name__ == "__main__":

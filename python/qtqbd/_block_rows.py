@@ -46,6 +46,23 @@ def _cut(matrix: Array, name: str, axis: int, first: int, phases: int) -> list[A
     return np.split(matrix, range(first, length, phases), axis)
 
 
+def one_or_many(value: Any) -> list[Any]:
+    """A list of blocks, from one block or from a list of them."""
+    if value is None:
+        return []
+    if isinstance(value, np.ndarray):
+        return list(value) if value.ndim in (1, 3) else [value]
+    if not isinstance(value, list | tuple):
+        return [value]
+    nested = (list, tuple, np.ndarray)
+    starts_with_row = (
+        len(value) > 0
+        and isinstance(value[0], nested)
+        and not any(isinstance(entry, nested) for entry in value[0])
+    )
+    return [value] if starts_with_row else list(value)
+
+
 def phases_of(blocks: list[Array]) -> int:
     return max(1, len(blocks[0])) if blocks else 1
 

@@ -39,3 +39,7 @@ class AccuracyWarning(UserWarning):
 
 class OptionWarning(UserWarning):
     """An option was given that has no effect on this call."""
+
+
+class FileWarning(UserWarning):
+    """A file can be read in two ways, or only in part. The message says how it was read."""

@@ -1,7 +1,10 @@
 """Pictures of distributions, walks, matrices and iterations. Needs the extra ``[plot]``.
 
-Each function draws on ``ax``, or on a new pyplot figure, and returns the axes.
+Each function draws on ``ax``, or on a new pyplot figure, and returns the axes. `overview` and
+`sweep_curves` return a figure of their own.
 """
+
+from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._table import cell_text
 from .distribution import Distribution, Solution
 from .duration import Duration
 from .errors import Error, InvalidModelError
@@ -20,13 +24,19 @@ from .walk import Walk
 try:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
-    from matplotlib.colors import LogNorm
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LogNorm, Normalize
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
     from matplotlib.ticker import MaxNLocator
 except ImportError as missing:
     raise Error("plots need matplotlib: install qtqbd with its extra [plot]") from missing
 
 _MOST_CELLS = 200
+
+# More curves of a sweep than this are told apart by a colour bar, in place of a legend.
+_MOST_LABELS = 8
+_MARKERS = {"unstable": "^", "failed": "x"}
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -42,20 +52,54 @@ def _spaced(last: float) -> Any:
     return np.arange(0, last + 1, 1 + last // _MOST_CELLS).astype(np.int64)
 
 
-def _log_image(ax: Axes, x: Any, y: Any, values: Any, decades: int, label: str) -> None:
+def _log_range(values: Any, accuracy: float) -> tuple[float, float]:
+    """From the largest value down to the least that stands above the error."""
     top = values.max() or 1.0
-    floor = max(top * 10.0**-decades, min(values[values > 0].min(initial=top), top / 10))
-    shown = np.ma.masked_less(values, floor)
-    mesh = ax.pcolormesh(x, y, shown, norm=LogNorm(floor, top), shading="nearest", rasterized=True)
+    least = max(top * 1e-14, accuracy, values[values > 0].min(initial=top))
+    return min(least, top / 10), top
+
+
+def _whole_ticks(*axes: Axis) -> None:
+    for axis in axes:
+        axis.set_major_locator(
+            MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        )
+
+
+def _log_image(ax: Axes, x: Any, y: Any, values: Any, accuracy: float, label: str) -> None:
+    least, top = _log_range(values, accuracy)
+    shown = np.ma.masked_less(values, least)
+    mesh = ax.pcolormesh(x, y, shown, norm=LogNorm(least, top), shading="nearest", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=label)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    _whole_ticks(ax.xaxis, ax.yaxis)
 
 
-def _name(pi: Any, axis: int) -> str:
+def _log_bars(ax: Axes, n: Any, values: Any, accuracy: float) -> None:
+    """The probabilities of one counter, in the colours that a joint picture would give them."""
+    least, top = _log_range(values, accuracy)
+    edges = np.append(n, 2 * n[-1] - n[-2]) - (n[1] - n[0]) / 2
+    # Each bar is a cell of a mesh, with a cell of no width before the next.
+    x, heights = np.repeat(edges, 2)[1:-1], np.repeat(np.maximum(values, least / 3), 2)
+    shown = np.ma.masked_less(heights[None, :-1], least)
+    y = [np.full(len(x), least / 3), heights]
+    ax.pcolormesh([x, x], y, shown, norm=LogNorm(least, top), rasterized=True)
+    ax.set(ylabel="probability", yscale="log", ylim=(least / 3, 2 * top), title="Distribution")
+    _whole_ticks(ax.xaxis)
+
+
+def _name(subject: Any, axis: int) -> str:
     """What a counter is called: in a model's words, or else n with its number."""
-    axes = getattr(pi, "axes", ())
-    return str(axes[axis]).replace("$", r"\$") if axes else f"$n_{axis + 1}$"
+    axes = subject._axes() if hasattr(subject, "_axes") else getattr(subject, "axes", ())
+    if axis < len(axes):
+        return str(axes[axis]).replace("$", r"\$")
+    return f"$n_{axis + 1}$"
+
+
+def _moving_axes(pi: Solution) -> list[int]:
+    """All but a phase that is always 0, as that of a station with exponential times."""
+    means = pi.mean()
+    is_fixed = len(means) == 2 and _name(pi, 1) in ("phase", "$n_2$") and not means[1] and means[0]
+    return [0] if is_fixed else list(range(len(means)))
 
 
 def _label_modes(axis: Axis, pi: ProcessDistribution) -> None:
@@ -69,24 +113,25 @@ def joint(
     """The joint probabilities on a log scale, out to where ``tail`` is left on each axis.
 
     Two counters are summed over the modes. One counter is shown against them. Of more counters it
-    shows the first two; pass ``pi.marginal((i, j))`` for another pair.
+    shows the first two; pass ``pi.marginal((i, j))`` for another pair. Probabilities below the
+    error estimate are left white.
     """
-    names = [_name(pi, axis) for axis in range(len(pi.mean()))]
+    names, error = [_name(pi, axis) for axis in _moving_axes(pi)], pi.error_estimate
     if isinstance(pi, ProcessDistribution) and len(names) > 2:
         pi = pi.marginal((0, 1))
     ax = _axes(ax)
-    n1, *others = (_spaced(max(pi.marginal(k).isf(tail), 1)) for k in range(len(pi.mean())))
-    if others or isinstance(pi, Distribution):
-        _log_image(ax, n1, others[0], pi.pmf(n1[None, :], others[0][:, None]), 14, "probability")
-        ax.set(xlabel=names[0], ylabel=names[1], title="Joint distribution")
-    elif len(pi.modes) > 1:
+    n1, *others = (_spaced(max(pi.marginal(k).isf(tail), 1)) for k in range(len(names[:2])))
+    if others:
+        _log_image(ax, n1, others[0], pi.pmf(n1[None, :], others[0][:, None]), error, "probability")
+        ax.set(ylabel=names[1], title="Joint distribution")
+    elif isinstance(pi, ProcessDistribution) and len(pi.modes) > 1 == len(pi.mean()):
         rows = np.array([pi.pmf(n1, mode=mode) for mode in pi.modes])
-        _log_image(ax, n1, np.arange(len(rows)), rows, 14, "probability")
+        _log_image(ax, n1, np.arange(len(rows)), rows, error, "probability")
         _label_modes(ax.yaxis, pi)
-        ax.set(xlabel=names[0], ylabel="mode", title="Joint distribution")
+        ax.set(ylabel="mode", title="Joint distribution")
     else:
-        ax.plot(n1, pi.pmf(n1), marker="." if len(n1) < 40 else None)
-        ax.set(xlabel=names[0], ylabel="probability", yscale="log", title="Distribution")
+        _log_bars(ax, n1, pi.marginal(0).pmf(n1), error)
+    ax.set(xlabel=names[0])
     return ax
 
 
@@ -107,8 +152,8 @@ def tails(pi: Solution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
     many = len(pi.decay_rates) > 2
     if many:  # these have fewer digits
         tail = max(tail, min(pi.error_estimate, 1e-4))
-    for axis, rate in enumerate(pi.decay_rates):
-        marginal = pi.marginal(axis)
+    for axis in _moving_axes(pi):
+        marginal, rate = pi.marginal(axis), pi.decay_rates[axis]
         k = _spaced(marginal.isf(tail))
         sf = marginal.sf(k)
         k, sf = k[sf > 0], sf[sf > 0]
@@ -120,6 +165,7 @@ def tails(pi: Solution, ax: Axes | None = None, tail: float = 1e-12) -> Axes:
             guide = 5 ** (axis + 1) * sf[-1] * rate ** (ends - k[-1])  # lifted clear of the curve
             ax.plot(ends, guide, f"C{axis}--", linewidth=1, label=f"decay rate {rate:.6g}")
     ax.set(xlabel="$k$", ylabel="$P(n > k)$", yscale="log", title="Marginal tails")
+    _whole_ticks(ax.xaxis)
     ax.legend()
     return ax
 
@@ -129,7 +175,8 @@ def duration(
 ) -> Axes:
     """P(T > t) on a log scale, until all but the share ``tail`` of what ends after 0 has ended.
 
-    Dots mark the 90th and 99th percentiles. Several times can be drawn on one ``ax``.
+    Dots mark the 90th and 99th percentiles. Several times can be drawn on one ``ax``, each with
+    a ``label`` for the legend.
     """
     ax = _axes(ax)
     never, discrete = 1 - time.mass, time.time == "discrete"
@@ -203,8 +250,8 @@ def transitions(walk: Walk, ax: Axes | None = None) -> Axes:
     ax.plot([0, 0, 5.3], [5.3, 0, 0], color="0.7", linewidth=1, zorder=0)
     ax.set_xticks([0, 3.6], ["0", f"≥ {c1}"])
     ax.set_yticks([0, 3.6], ["0", f"≥ {c2}"])
-    ax.set(xlim=(-0.7, 5.3), ylim=(-0.7, 5.3), xlabel="$n_1$", ylabel="$n_2$", aspect="equal")
-    ax.set(title="Transitions", frame_on=False)
+    ax.set(xlim=(-0.7, 5.3), ylim=(-0.7, 5.3), aspect="equal")
+    ax.set(xlabel=_name(walk, 0), ylabel=_name(walk, 1), title="Transitions", frame_on=False)
     return ax
 
 
@@ -214,7 +261,7 @@ def structure(matrix: QT, ax: Axes | None = None) -> Axes:
     u, v = matrix.correction
     reach = max(len(u), len(v), matrix.limit.size, -matrix.symbol.low, matrix.symbol.high, 6)
     index = _spaced(int(1.5 * reach))
-    _log_image(ax, index, index, np.abs(matrix[index, index]), 14, "absolute entry")
+    _log_image(ax, index, index, np.abs(matrix[index, index]), 0, "absolute entry")
     ax.invert_yaxis()
     title = f"{len(matrix.symbol)} diagonals, correction of rank {matrix.rank}"
     ax.set(xlabel="column", ylabel="row", aspect="equal", title=title)
@@ -236,7 +283,7 @@ def convergence(result: Any, ax: Axes | None = None) -> Axes:
 
 
 def overview(pi: Distribution | ProcessDistribution, title: str = "") -> Figure:
-    """`joint`, `tails` and any `modes` side by side, on a figure that needs no screen."""
+    """`joint`, `tails` and any `modes` side by side under a ``title``. It needs no screen."""
     panels = 2 + (len(getattr(pi, "modes", ())) > 1)
     figure = Figure(figsize=(5 * panels, 4), layout="constrained")
     joint(pi, figure.add_subplot(1, panels, 1))
@@ -248,22 +295,62 @@ def overview(pi: Distribution | ProcessDistribution, title: str = "") -> Figure:
     return figure
 
 
+def _draw_sweep(ax: Axes, x: Any, means: Any, status: Any, color: Any, row: float) -> None:
+    """Points without a mean are marked in a row near the top, whose height is a share of ``ax``."""
+    order = np.argsort(x, kind="stable")
+    ax.plot(x[order], means[order], "-o" if len(x) < 40 else "-", color=color, markersize=3)
+    for kind, marker in _MARKERS.items():
+        if len(at := x[status == kind]):
+            ax.plot(at, [row] * len(at), marker, color=color, transform=ax.get_xaxis_transform())
+
+
 def sweep_curves(table: dict[str, list[Any]], names: list[str]) -> Figure:
-    """The means of a sweep against the first of the parameters ``names``."""
-    figure = Figure(layout="constrained")
-    ax = figure.add_subplot()
+    """The means of a sweep against the first of the parameters ``names``, a panel for each counter.
+
+    Each value of the other parameters has a curve. Unstable and failed points are marked on top.
+    """
+    x, status = np.array(table[names[0]]), np.array(table["status"])
+    if x.ndim != 1 or x.dtype == object or not len(x):
+        raise InvalidModelError(f"{names[0]} must be a column of numbers or words to be an axis")
+    means = {k: np.array(table[f"mean{k + 1}"]) for k in range(6) if f"mean{k + 1}" in table}
+    means = {k: values for k, values in means.items() if k == 0 or np.nansum(values)}
     groups = defaultdict(list)
-    for k in range(len(table["status"])):
-        groups["".join(f", {name} = {table[name][k]:.6g}" for name in names[1:])].append(k)
-    for color, (label, members) in enumerate(groups.items()):
-        for number, style in enumerate(("-o", "--x", ":s", "-.^", "--d", ":v"), 1):
-            column = f"mean{number}"
-            if column not in table:
-                continue
-            x, y = ([table[name][k] for k in members] for name in (names[0], column))
-            ax.plot(x, y, style, color=f"C{color}", markersize=4, label=column + label)
-    ax.set_xlabel(names[0], parse_math=False)
-    ax.set_ylabel("mean")
-    for text in ax.legend().get_texts():
-        text.set_parse_math(False)
+    for k in range(len(x)):
+        groups[", ".join(f"{name} = {cell_text(table[name][k])}" for name in names[1:])].append(k)
+    many, scale = len(groups) > _MOST_LABELS, ScalarMappable(Normalize(0, len(groups) - 1))
+    colors: list[Any] = [
+        scale.to_rgba(np.array(k)) if many else f"C{k}" for k in range(len(groups))
+    ]
+    figure = Figure(figsize=(8, 1.5 + 2.5 * len(means)), layout="constrained")
+    panels = figure.subplots(len(means), sharex=True, squeeze=False)[:, 0]
+    for ax, (axis, values) in zip(panels, means.items(), strict=True):
+        for k, members in enumerate(groups.values()):
+            row = 0.97 - 0.03 * min(len(groups), 5) * k / len(groups)
+            _draw_sweep(ax, x[members], values[members], status[members], colors[k], row)
+        shown = values[values > 0]
+        headroom = 0.05 if (status == "ok").all() else 0.25
+        if len(shown) and shown.max() > 100 * shown.min():
+            ax.set_yscale("log")
+            ax.margins(y=headroom)
+        else:
+            ax.set_ylim(0, (1 + headroom) * (shown.max(initial=0) or 1))
+        ax.set_ylabel("mean " + _name(table, axis))
+    panels[-1].set_xlabel(names[0], parse_math=False)
+    if x.dtype.kind == "i":
+        _whole_ticks(panels[-1].xaxis)
+    keys = {
+        kind: Line2D([], [], color="k", marker=marker, linestyle="")
+        for kind, marker in _MARKERS.items()
+        if kind in status
+    }
+    if many:
+        ticks = np.unique(np.linspace(0, len(groups) - 1, _MOST_LABELS).round().astype(int))
+        bar = figure.colorbar(scale, ax=list(panels))
+        bar.ax.set_yticks(ticks, [list(groups)[k] for k in ticks], parse_math=False)
+    elif names[1:]:
+        keys = {g: Line2D([], [], color=c) for g, c in zip(groups, colors, strict=True)} | keys
+    if keys:
+        place: Any = "outside upper center" if many else "outside right upper"
+        for text in figure.legend(list(keys.values()), list(keys), loc=place).get_texts():
+            text.set_parse_math(False)
     return figure

@@ -1,11 +1,14 @@
 """Quasi-birth-death processes."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._block_rows import one_or_many
 from ._blocks import as_block, as_sparse, is_sparse, require_real, sparse_core
 from ._chain import Chain, optional_levels
 from ._convert import Array, MatrixLike, as_integer, as_list, as_matrix, as_norm, as_vector
@@ -28,31 +31,16 @@ def _dense_form(value: Any) -> Any:
     return frozen(as_matrix(value, "a block")) if hasattr(value, "toarray") else value
 
 
-def _one_or_many(value: Any) -> list[Any]:
-    """A list of blocks, from one block or from a list of them."""
-    if value is None:
-        return []
-    if isinstance(value, np.ndarray):
-        return list(value) if value.ndim in (1, 3) else [value]
-    if not isinstance(value, list | tuple):
-        return [value]
-    nested = (list, tuple, np.ndarray)
-    starts_with_row = (
-        len(value) > 0
-        and isinstance(value[0], nested)
-        and not any(isinstance(entry, nested) for entry in value[0])
-    )
-    return [value] if starts_with_row else list(value)
-
-
 class QBD(Evolving, Chain):
     """A chain on (level, phase) whose level moves by at most one.
+
+    Each parameter is kept, read-only, as an attribute of the same name.
 
     Parameters
     ----------
     down, local, up
-        The repeating blocks: rates or probabilities. They are all dense or sparse, all `QT`, or all
-        `FiniteQT`.
+        The repeating blocks, to the level below, the same level and the level above: rates or
+        probabilities. They are all dense or sparse, all `QT`, or all `FiniteQT`.
     boundary_local
         The local block of level 0, or a list for the levels 0, 1, .... Dense ones may have other
         sizes. The default is ``local + down``.
@@ -111,7 +99,7 @@ class QBD(Evolving, Chain):
         blocks = {name: block(name, value) for name, value in single.items()}
         for name, value in lists.items():
             blocks[f"boundary_{name}"] = tuple(
-                block(f"boundary_{name}", b) for b in _one_or_many(value)
+                block(f"boundary_{name}", b) for b in one_or_many(value)
             )
         blocks |= {
             name: None if value is None else block(name, value) for name, value in top.items()
@@ -168,9 +156,18 @@ class QBD(Evolving, Chain):
     def solve(self, method: str = "auto", **settings: Unpack[Settings]) -> Distribution:
         """The stationary distribution, with level and phase as its axes.
 
-        Dense blocks take the methods of `solve_quadratic`; QT blocks take "projection" and "qt".
-        Large banded blocks go by "hodlr" unasked, where that keeps ten digits.
-        Raises UnstableError, naming the drift, if there is none.
+        Parameters
+        ----------
+        method
+            Dense blocks take the methods of `solve_quadratic`; QT blocks "projection" and "qt".
+            Large banded blocks go by "hodlr" unasked, where that keeps ten digits.
+        **settings
+            See `Settings`.
+
+        Raises
+        ------
+        UnstableError
+            If there is none. It names the drift.
         """
         chain, options = self._build(), self._options(method, settings)
         source = (chain, options.tol) if self._is_qt else None
@@ -200,7 +197,11 @@ class QBD(Evolving, Chain):
     def equation(
         self, method: str = "cr", *, extended: bool = False, **settings: Unpack[Settings]
     ) -> QuadraticSolution:
-        """G, R and U of the repeating blocks. They exist whether or not the chain is stable."""
+        """G, R and U of the repeating blocks. They exist whether or not the chain is stable.
+
+        ``method`` and ``extended`` are as for `solve_quadratic`.
+        ``**settings`` takes the keywords of `Settings`.
+        """
         return solve_quadratic(
             self._kept("down"),
             self._kept("local"),
@@ -259,7 +260,7 @@ class QBD(Evolving, Chain):
     ) -> float:
         """The residual of the balance equations for ``candidate[level, phase]``.
 
-        "inf" is the largest absolute sum over one level, and "qt" the sum over all levels.
+        The ``norm`` "inf" is the largest absolute sum over one level, and "qt" the sum over all.
         """
         found = self._build(dense=True).balance_residual(
             as_candidate(candidate), as_norm(norm), self._options()

@@ -1,21 +1,27 @@
 """Solving a model at many parameter values."""
 
+from __future__ import annotations
+
 import concurrent.futures
 import contextlib
+import difflib
 import functools
+import inspect
 import itertools
 import math
 import os
-import queue
+import re
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Unpack
 
 from . import _core
 from ._convert import as_integer
 from ._progress import is_terminal, progress_bar
-from ._results import aligned
 from ._stop import StopSignal
+from ._table import Row
+from ._table import Table as Table
+from ._workers import require_portable, run_batches
 from .distribution import Solution
 from .errors import Error, InvalidModelError, LimitError, UnstableError
 from .models.measures import PROBABILITIES, QueueFigures
@@ -23,22 +29,6 @@ from .models.percentiles import checked_percents, job_times, percentiles_of
 from .settings import Settings, make_options, warn
 
 MAX_POINTS = 1_000_000
-
-Row = dict[str, Any]
-
-
-class Table(dict[str, list[Any]]):
-    """Columns by name, in the order of the grid. ``pandas.DataFrame(table)`` takes it as it is."""
-
-    def rows(self) -> list[Row]:
-        return [dict(zip(self, row, strict=True)) for row in zip(*self.values(), strict=True)]
-
-    def __repr__(self) -> str:
-        columns = [
-            [name, *(f"{x:.6g}" if isinstance(x, float) else str(x) for x in values)]
-            for name, values in self.items()
-        ]
-        return aligned(list(zip(*columns, strict=True)))
 
 
 def standard_measures(pi: Solution) -> Row:
@@ -58,6 +48,7 @@ class _Outcome(NamedTuple):
 
     row: Row
     warnings: tuple[tuple[str, type[Warning]], ...] = ()
+    axes: tuple[str, ...] = ()
 
 
 class _Watcher:
@@ -97,7 +88,8 @@ def _solve_batch(
         row |= dict(measure(solution) if measure else {})
         doubts += [doubt for time in times.values() for doubt in time.report.warnings]
         message = "; ".join(dict.fromkeys([*doubts, *watcher.warnings]))
-        return _Outcome(row | {"status": "ok", "message": message}, tuple(watcher.warnings.items()))
+        row |= {"status": "ok", "message": message}
+        return _Outcome(row, tuple(watcher.warnings.items()), getattr(pi, "axes", ()))
 
     outcomes = []
     for point in points:
@@ -146,56 +138,32 @@ def _progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], N
         yield advance
 
 
-def _completed(futures: Collection[Any]) -> Iterator[Any]:
-    """Each future as it ends. The waits are short, since not every Ctrl-C can wake a wait."""
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for future in futures:
-        future.add_done_callback(ended.put)
-    waiting = len(futures)
-    while waiting:
-        try:
-            future = ended.get(timeout=0.1)
-        except queue.Empty:
-            continue
-        waiting -= 1
-        yield future
-
-
-def _run(
-    task: Callable[[list[Row]], list[_Outcome]],
-    points: list[Row],
-    executor: Any,
-    size: int,
-    advance: Callable[[int], None],
-) -> list[_Outcome]:
-    submit, completed = executor.submit, _completed
-    if type(executor).__module__.startswith("distributed.client"):
-        import distributed
-
-        submit, completed = functools.partial(submit, pure=False), distributed.as_completed
-
-    outcomes = [_Outcome({})] * len(points)
-    batches = [range(k, min(k + size, len(points))) for k in range(0, len(points), size)]
-    futures: dict[Any, range] = {}
+def _require_parameters(model: Callable[..., Any], points: list[Row]) -> None:
     try:
-        while batches:
-            futures = {submit(task, points[b.start : b.stop]): b for b in batches}
-            batches = []
-            for future in completed(futures):
-                batch = futures[future]
-                try:
-                    outcomes[batch.start : batch.stop] = future.result()
-                except Exception as error:
-                    if len(batch) > 1 and not isinstance(error, concurrent.futures.BrokenExecutor):
-                        batches += [range(k, k + 1) for k in batch]  # find the point at fault
-                        continue
-                    outcomes[batch.start : batch.stop] = [_failure(error)] * len(batch)
-                advance(len(batch))
-    finally:
-        for future in futures:
-            if not future.done():
-                future.cancel()
-    return outcomes
+        signature = inspect.signature(model)
+    except ValueError:  # some built-in functions have none
+        return
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    for names in dict.fromkeys(map(tuple, points)):
+        for name in () if takes_any else (n for n in names if n not in signature.parameters):
+            close = difflib.get_close_matches(str(name), signature.parameters, n=1)
+            hint = (
+                f"did you mean {close[0]!r}?"
+                if close
+                else f"it takes {', '.join(signature.parameters)}"
+            )
+            raise InvalidModelError(f"the model has no parameter {name!r}; {hint}")
+        try:
+            signature.bind(**dict.fromkeys(names))
+        except TypeError as error:
+            raise InvalidModelError(f"the grid does not fit the model: {error}") from None
+
+
+def _raise_if_misspelt(point: Row, message: str) -> None:
+    """A model that passes its keywords on shows that only when it is called."""
+    unknown = re.match("TypeError: .* unexpected keyword argument '(.*?)'", message)
+    if unknown and unknown[1] in point:
+        raise InvalidModelError(f"the grid does not fit the model: {message}")
 
 
 def sweep(
@@ -214,6 +182,8 @@ def sweep(
 
     Parameters
     ----------
+    model
+        Takes the parameters of a point as keywords, and returns a chain.
     grid
         ``{name: values}`` for all combinations, or a list of points.
     measure
@@ -223,11 +193,14 @@ def sweep(
         first class or queue is ``sojourn_time_1_p99``.
     executor
         A ``concurrent.futures`` executor or a ``dask.distributed.Client``. The default is a thread
-        for each core.
+        for each core. If a worker of a process pool dies, only its point fails: new processes
+        finish the others, since that pool takes no more work.
     batch_size
         Points in one task. The default makes about 64 tasks.
     progress
         Whether to show a bar. The default is to show one on a terminal.
+    method, **settings
+        As for ``solve()``; see `Settings`.
 
     Returns
     -------
@@ -235,6 +208,11 @@ def sweep(
     A point that is not "ok" has NaN for its measures, and does not stop the others.
     The ``message`` of a point that is "ok" holds its warnings. One about an option is issued once
     for the whole sweep. Ctrl-C also stops the threads or the process pool that work on it.
+
+    Raises
+    ------
+    InvalidModelError
+        At the start, for a misspelt parameter, or a function that cannot reach the workers.
 
     Examples
     --------
@@ -247,6 +225,11 @@ def sweep(
     size = min(256, 1 + len(points) // 64) if batch_size is None else batch_size
     if as_integer(size, "batch_size") < 1:
         raise InvalidModelError("batch_size must be at least 1")
+    for name, function in (("model", model), ("measure", measure or model)):
+        if not callable(function):
+            raise InvalidModelError(f"{name} must be a function, not {type(function).__name__}")
+    _require_parameters(model, points)
+    require_portable(executor, model=model, measure=measure, **settings)
     with contextlib.ExitStack() as stack:
         if executor is None:
             cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
@@ -258,7 +241,14 @@ def sweep(
             _solve_batch, model, measure, percents, {"method": method, **settings}, stop
         )
         advance = stack.enter_context(_progress_bar(len(points), progress))
-        outcomes = _run(task, points, executor, size, advance)
+        outcomes = [_Outcome({})] * len(points)
+        for batch, found in stack.enter_context(
+            contextlib.closing(run_batches(task, points, executor, size))
+        ):
+            done = [_failure(found)] * len(batch) if isinstance(found, Exception) else found
+            _raise_if_misspelt(points[batch.start], done[0].row["message"])
+            outcomes[batch.start : batch.stop] = done
+            advance(len(batch))
 
     for message, category in dict.fromkeys(w for outcome in outcomes for w in outcome.warnings):
         warn([message], category)
@@ -271,4 +261,5 @@ def sweep(
         table[f"{name}_result" if name in parameters else name] = [
             r.get(name, math.nan) for r in rows
         ]
+    table.axes = max((outcome.axes for outcome in outcomes), key=len, default=())
     return table

@@ -23,6 +23,10 @@ add_executable(consumer $<TARGET_OBJECTS:program>)
 target_link_libraries(consumer PRIVATE qtqbd::qtqbd)
 add_test(NAME consumer COMMAND consumer)
 
+add_executable(kernels kernels.cpp)
+target_link_libraries(kernels PRIVATE qtqbd::qtqbd)
+add_test(NAME kernels COMMAND kernels)
+
 # Wider vector registers than the library's change the alignment that Eigen would pick by itself.
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-march=native HAS_NATIVE)

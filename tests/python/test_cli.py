@@ -85,7 +85,6 @@ def test_repair(run):
         ("sweep jackson.toml --vary arrival=1 --repair", "--repair"),
         ("sweep jackson.toml --vary arrival=0.5 --vary arrival=1", "--vary arrival"),
         ("sweep jackson.toml --vary arrival[0]=0.5 --vary arrival=1", "--vary arrival[0]"),
-        ("solve jackson.toml --save out --csv out", "--save"),
         ("solve jackson.toml --save=", "--save"),
         ("--cmake-dir solve jackson.toml", "the command solve"),
     ],
@@ -113,6 +112,10 @@ def test_options_with_effect_are_quiet(run):
         ("solve walk.toml --plot p.doc", 2, ".png"),
         ("solve walk.toml --csv no/such.csv", 2, "no/such.csv"),
         ("solve walk.toml --csv walk.toml", 2, "overwrite"),
+        ("solve qbd.toml --csv qbd_local.csv", 2, "qbd_local.csv, which the model reads"),
+        ("sweep qbd.toml --vary up=1 --csv ./qbd_local.csv", 2, "which the model reads"),
+        ("solve walk.toml --save out --csv ./out", 2, "the output of --save"),
+        ("sweep qbd.toml --vary boundary_up=1", 2, "not in the file"),
         ("sweep jackson.toml --vary arival=1", 2, "did you mean 'arrival'"),
         ("sweep jackson.toml --vary arrival[2]=1", 2, "no such entry"),
         ("sweep jackson.toml --vary arrival=1:2", 2, "first:last:count"),
@@ -150,3 +153,41 @@ def test_percentiles(run):
 def test_a_released_abbreviation_still_means_plot(run):
     assert run("solve", "walk.toml", "--p", "walk.svg")[0] == 0
     assert Path("walk.svg").exists()
+
+
+def test_a_link_to_an_input_is_no_output(run):
+    Path("soft.csv").symlink_to("qbd_local.csv")
+    Path("hard.csv").hardlink_to("qbd_local.csv")
+    assert [run("solve", "qbd.toml", "--csv", f"{kind}.csv")[0] for kind in ("soft", "hard")] == [
+        2,
+        2,
+    ]
+
+
+def test_a_sweep_into_a_file_is_quiet_and_keeps_integers(run):
+    varied = ["--vary", "servers=1:3:3", "--vary", "arrival=1,0.5"]
+    assert run("sweep", "jackson.toml", *varied, "--csv", "t.csv") == (0, "", "")
+    rows = Path("t.csv").read_text().splitlines()[1:4]
+    assert [row[:5] for row in rows] == ["1,1.0", "1,0.5", "2,1.0"]
+
+
+@pytest.mark.parametrize(
+    ("text", "varied"),
+    [
+        ("down = 2\nlocal = -3\nup = 1", "up"),
+        ("down = [[2]]\nlocal = [[-3]]\nup = [[1]]\nboundary_local = [[-1]]", "up[0,0]"),
+        ("down = [[2, 0], [0, 2]]\nlocal = [[-4, 1], [1, -4]]\nup = [[1, 0], [0, 1]]", "up"),
+        ("down = 2\nlocal = -3\nup = 1\nboundary_local = [[[-1]], [[-3]]]", "up"),
+    ],
+)
+def test_the_diagonal_follows_a_rate_of_a_qbd(run, text, varied):
+    Path("q.toml").write_text(text)
+    rows = json.loads(run("sweep", "q.toml", "--vary", f"{varied}=0.5,1.5", "--json")[1])
+    assert_allclose([row["mean1"] for row in rows], [1 / 3, 3])
+
+
+def test_a_slotted_qbd_keeps_its_sums(run):
+    Path("q.toml").write_text("down = 0.4\nlocal = 0.4\nup = 0.2")
+    rows = json.loads(run("sweep", "q.toml", "--vary", "down=0.3,0.9", "--json")[1])
+    assert rows[0]["mean1"] == pytest.approx(2)
+    assert rows[1]["status"] == "failed"

@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 import qtqbd
@@ -92,3 +93,25 @@ def test_models_and_solutions_that_the_first_release_pickled():
     assert_allclose([pi.mean_sojourn_time for pi in solutions], times[2:], rtol=1e-12)
     with pytest.raises(qtqbd.InvalidModelError, match="stored without its model"):
         solutions[0].jobs()
+
+
+def test_matlab_reads_a_mat_file(tmp_path):
+    walk = qtqbd.models.tandem(1, (2, 3))
+    pi, eq = walk.solve(), qtqbd.solve_quadratic(*walk.blocks())
+    more = [
+        pi.marginal(0),
+        pi.sojourn_time(),
+        qtqbd.FiniteQT({0: 2j}, 9),
+        qtqbd.QBD(2, -3, 1).equation(),
+    ]
+    qtqbd.save(tmp_path / "x.mat", {"pi": pi, "the eq": eq, "more": more})
+    found = scipy.io.loadmat(tmp_path / "x.mat", simplify_cells=True)
+    assert np.allclose(found["pi"]["marginals"][0][:3], [0.5, 0.25, 0.125], atol=1e-14)
+    assert np.array_equal(found["the_eq"]["G"]["symbol"], eq.G.symbol.coefficients)
+    assert found["more"][3]["R"] == pytest.approx(0.5)
+    assert np.array_equal(qtqbd.load(tmp_path / "x.mat")["pi"].box(9, 9), pi.box(9, 9))
+
+
+def test_an_archive_that_is_named_mat_opens(tmp_path):
+    qtqbd.save(tmp_path / "x.npz", [1, 2])
+    assert qtqbd.load((tmp_path / "x.npz").rename(tmp_path / "x.mat")) == [1, 2]

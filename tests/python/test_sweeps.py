@@ -48,7 +48,7 @@ def test_dask_loses_no_point_when_a_worker_stops(tmp_path):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
-        distributed.Client(cluster) as client,
+        type("Own", (distributed.Client,), {})(cluster) as client,
     ):
         table = sweep(model, {"arrival": loads}, executor=client, batch_size=4)
     assert (tmp_path / "stopped").exists()
@@ -85,3 +85,40 @@ def test_an_unused_option_is_reported_once_by_the_caller():
     assert [warning.filename for warning in caught] == [__file__]
     assert table["status"] == ["ok"] * 3
     assert all("max_rank has no effect" in message for message in table["message"])
+
+
+def dying(arrival):
+    if arrival in (0.3, 0.65):
+        os._exit(1)
+    return models.mmc(arrival, 1)
+
+
+def test_a_dead_worker_costs_only_its_point():
+    loads = np.arange(1, 20) / 20
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        table = sweep(dying, {"arrival": loads}, executor=pool, batch_size=4)
+    expected = np.where(np.isin(loads, (0.3, 0.65)), np.nan, loads / (1 - loads))
+    assert_allclose(table["mean1"], expected)
+    assert "died" in table["message"][5]
+
+
+def test_mistakes_raise_at_the_start():
+    for model, grid, cause in (
+        (models.tandem, {"arival": [1], "service": 2}, "did you mean 'arrival'"),
+        (models.tandem, {"arrival": [1]}, "missing .* 'service'"),
+        (lambda **p: models.tandem(**p), {"arival": [1], "service": 2}, "arival"),
+        (models.tandem(1, 2), GRID, "must be a function"),
+    ):
+        with pytest.raises(qtqbd.InvalidModelError, match=cause):
+            sweep(model, grid)
+    with ProcessPoolExecutor(1) as pool, pytest.raises(qtqbd.InvalidModelError, match="measure"):
+        sweep(models.tandem, GRID, measure=lambda pi: {}, executor=pool)
+
+
+def test_a_long_table_shows_short():
+    grid = {"arrival": np.linspace(0.1, 2, 100), "service": 1}
+    table = sweep(models.mmc, grid, measure=lambda pi: {"<b>": "<script>"})
+    assert len(repr(table).splitlines()) < 25 < len(table.to_string().splitlines())
+    assert table["message"][-1] in table.to_string()
+    assert table._repr_html_().count("<tr>") == 22
+    assert "<script>" not in table._repr_html_()

@@ -9,13 +9,15 @@ from pathlib import Path
 from .. import __version__, _core
 from ..errors import Error, InvalidModelError, LimitError, UnstableError
 from . import commands
-from .output import FAILED, INVALID, UNSTABLE, printable
+from .output import FAILED, INVALID, UNSTABLE, printable, warn_of_unused
 
 _EXIT_CODES = """exit codes:
-  0  done
-  1  the solver failed
-  2  bad input, or input past a limit
-  3  the model is unstable"""
+    0  done
+    1  the solver failed, or could not decide on stability
+    2  bad input, input past a limit, or a file that cannot be written
+    3  the model is unstable
+  130  stopped by Ctrl-C
+  141  the reader of the output has gone"""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -44,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
     each = parser.add_subparsers(metavar="COMMAND")
     solve = each.add_parser("solve", parents=[solver], help="the stationary distribution")
-    solve.add_argument("--save", metavar="FILE", help="write the solution as .npz")
+    solve.add_argument("--save", metavar="FILE", help="write the solution as .npz or .mat")
     solve.set_defaults(run=commands.solve)
     check = each.add_parser("check", parents=[model], help="whether a model is valid and stable")
     check.set_defaults(run=commands.check)
@@ -75,7 +77,7 @@ def _tell(kind: str, message: object) -> None:
 
 def _print_cmake_dir(arguments: argparse.Namespace) -> int:
     if "run" in arguments:
-        commands.warn_of_unused(f"the command {arguments.run.__name__}", "after --cmake-dir")
+        warn_of_unused(f"the command {arguments.run.__name__}", "after --cmake-dir")
     print(Path(_core.__file__).parent / "lib" / "cmake" / "qtqbd")
     return 0
 

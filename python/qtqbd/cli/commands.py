@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import importlib
 import re
 import warnings
 from argparse import Namespace
@@ -13,11 +14,10 @@ import numpy as np
 
 from .. import sweeps
 from ..distribution import Solution
-from ..errors import AccuracyWarning, Error, InvalidModelError, LimitError, OptionWarning
-from ..files.model import ModelFile, match_name
+from ..errors import AccuracyWarning, Error, InvalidModelError, LimitError
+from ..files.model import ModelFile
 from ..files.storage import save
 from ..files.text import atomic_write, parse_number
-from ..files.times import Time
 from ..models import QueueFigures
 from ..models.percentiles import checked_percents, job_times, percentiles_of
 from ..settings import warn
@@ -28,9 +28,12 @@ from .output import (
     print_json,
     print_percentiles,
     printable,
+    require_own_files,
+    warn_of_unused,
     write_csv,
     write_picture,
 )
+from .varying import Variation
 
 _CSV_TAIL = 1e-12
 _CSV_ROWS = 1_000_000
@@ -41,34 +44,21 @@ _USUAL_COUNTERS = 3
 _USUAL_WORK = 1e10
 
 
-def warn_of_unused(option: str, reason: str) -> None:
-    warn([f"{option} has no effect {reason}"], OptionWarning)
-
-
-def _warn_of_shared_outputs(arguments: Namespace) -> None:
-    written: dict[Path, str] = {}
-    for option in ("plot", "save", "csv"):  # in the order of writing
-        name = getattr(arguments, option, None)
-        if not name:
-            if name is not None:
-                warn_of_unused(f"--{option}", "with an empty file name")
-        elif (option, name) != ("csv", "-"):
-            target = Path(name).resolve()
-            if target in written:
-                warn_of_unused(f"--{written[target]}", f"because --{option} writes the same file")
-            written[target] = option
-
-
 def _read(arguments: Namespace) -> ModelFile:
-    outputs = [getattr(arguments, name, None) for name in ("csv", "plot", "save")]
-    if arguments.json and outputs[0] == "-":
+    outputs = {}
+    for option in ("plot", "save", "csv"):
+        name = getattr(arguments, option, None)
+        if name == "":
+            warn_of_unused(f"--{option}", "with an empty file name")
+        elif name and (option, name) != ("csv", "-"):
+            outputs[f"--{option}"] = name
+    if arguments.json and getattr(arguments, "csv", None) == "-":
         raise InvalidModelError("--json and --csv would both print; give --csv a file")
-    if outputs[1]:
-        picture_format(outputs[1])
-    if Path(arguments.model).resolve() in [Path(name).resolve() for name in outputs if name]:
-        raise InvalidModelError("an output would overwrite the model file")
-    _warn_of_shared_outputs(arguments)
+    if "--plot" in outputs:
+        picture_format(outputs["--plot"])
+        importlib.import_module("qtqbd.plot")  # says now if matplotlib is missing
     file = ModelFile(arguments.model)
+    require_own_files(outputs, file.inputs)
     if arguments.repair and file.has_sums:
         file.parameters["repair"] = True
     elif arguments.repair:
@@ -97,7 +87,7 @@ def _percents(arguments: Namespace) -> list[float]:
     text = arguments.percentiles
     if text is None or text.strip().lower() == "none":
         return []
-    numbers = [parse_number(part) for part in text.split(",")]
+    numbers = [parse_number(part.strip().removesuffix("%")) for part in text.split(",")]
     if None in numbers:
         raise InvalidModelError(f"--percentiles: {text!r} is neither a list like 50,99.9 nor none")
     return checked_percents([x for x in numbers if x is not None])
@@ -157,74 +147,26 @@ def check(arguments: Namespace) -> int:
     return 0 if stability else FAILED if stability.stable is None else UNSTABLE
 
 
-def _values(text: str) -> list[float]:
-    ranged = ":" in text
-    numbers = [parse_number(part) for part in text.split(":" if ranged else ",")]
-    values = [x for x in numbers if x is not None]
-    if len(values) < len(numbers) or (ranged and len(values) != 3):
-        raise InvalidModelError(f"--vary: {text!r} is neither a list a,b,c nor first:last:count")
-    if not ranged:
-        return values
-    if not (values[2].is_integer() and 1 <= values[2] <= sweeps.MAX_POINTS):
-        raise InvalidModelError(f"--vary: the count must be from 1 to {sweeps.MAX_POINTS}")
-    return [float(f"{x:.15g}") for x in np.linspace(values[0], values[1], int(values[2]))]
-
-
-def _replaced(value: Any, index: tuple[int, ...], number: float) -> Any:
-    """A parameter with one entry changed. With no index, every entry of a list changes."""
-    if isinstance(value, Time):
-        raise InvalidModelError(
-            f"--vary: {value.name} is a table there, and only a number can vary"
-        )
-    if isinstance(value, dict) and len(index) == 2:
-        return value | {index: number}
-    if isinstance(value, list | np.ndarray) and (not index or 0 <= index[0] < len(value)):
-        chosen = index[:1] or range(len(value))
-        return [_replaced(x, index[1:], number) if k in chosen else x for k, x in enumerate(value)]
-    if index or isinstance(value, dict):
-        raise InvalidModelError("--vary: the model has no such entry")
-    return number
-
-
 def sweep(arguments: Namespace) -> int:
-    file = _read(arguments)
-    grid: dict[str, list[float]] = {}
-    places: dict[str, tuple[str, tuple[int, ...]]] = {}
-    for text in arguments.vary:
-        parts = re.fullmatch(r"([\w-]+)((?:\[ *-?\d+(?: *, *-?\d+)* *\])*)=(.*)", text.strip())
-        if parts is None:
-            raise InvalidModelError(
-                f"--vary: {text!r} is not like arrival=1,2 or service[0]=2:3:11"
-            )
-        key = match_name(parts[1], [*file.named_rates, *file.keys], "key")
-        index = tuple(map(int, re.findall(r"-?\d+", parts[2])))
-        for name, (other, entry) in places.items():
-            if other == key and entry[: len(index)] == index:
-                warn_of_unused(f"--vary {name}", f"before --vary {text}, which sets it again")
-        grid[key + parts[2]], places[key + parts[2]] = _values(parts[3]), (key, index)
-        _replaced(file.parameters.get(key), index, 0)
-
-    def model(**point: float) -> Any:
-        changes = dict(file.parameters)
-        for name, (key, index) in places.items():
-            changes[key] = _replaced(changes.get(key), index, point[name])
-        return file.build(changes)
-
+    variation = Variation(_read(arguments), arguments.vary)
+    model, grid = variation.model, variation.grid
     method, percents = arguments.method.lower(), _percents(arguments)
     table = sweeps.sweep(model, grid, percentiles=percents, method=method, tol=arguments.tol)
     if set(table["status"]) == {"failed"}:
         model(**{name: values[0] for name, values in grid.items()}).solve(method)
+    if arguments.csv:
+        write_csv(arguments.csv, dict(table))
     if arguments.plot:
         from .. import plot
 
         write_picture(arguments.plot, plot.sweep_curves(table, list(grid)))
-    if arguments.csv:
-        write_csv(arguments.csv, dict(table))
     if arguments.json:
         means = [name for name in table if re.fullmatch(r"mean\d", name)]
         print_json([row | {"mean": [row[name] for name in means]} for row in table.rows()])
-    elif arguments.csv != "-":
-        print(table)
+    elif not arguments.csv:
+        print(table.to_string())
+    if (failed := table["status"].count("failed")) and arguments.csv and not arguments.json:
+        warn([f"{failed} of {len(table['status'])} points failed; the column message says why"])
     return FAILED if set(table["status"]) == {"failed"} else 0
 
 

@@ -9,10 +9,36 @@ from pathlib import Path
 from typing import Any
 
 from .._results import aligned
-from ..errors import InvalidModelError
+from ..errors import InvalidModelError, OptionWarning
 from ..files.text import atomic_write
+from ..settings import warn
 
 FAILED, INVALID, UNSTABLE = 1, 2, 3
+
+
+def warn_of_unused(option: str, reason: str) -> None:
+    warn([f"{option} has no effect {reason}"], OptionWarning)
+
+
+def _identity(path: Path) -> object:
+    """The same for every name of a file, links included."""
+    if not path.exists():
+        return path.resolve()
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+def require_own_files(outputs: dict[str, str], inputs: Iterable[Path]) -> None:
+    """Each option's file must lie in a folder that exists, and be no input and no other output."""
+    taken = {_identity(path): f"{path}, which the model reads" for path in inputs}
+    for option, name in outputs.items():
+        path = Path(name)
+        if path.is_dir() or not path.resolve().parent.is_dir():
+            cause = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise InvalidModelError(f"cannot write {name}: {cause}")
+        if (key := _identity(path)) in taken:
+            raise InvalidModelError(f"{option} would overwrite {taken[key]}; choose another name")
+        taken[key] = f"the output of {option}"
 
 
 def printable(text: str) -> str:

@@ -1,5 +1,6 @@
 """Models from TOML and JSON files. Nothing in a file is evaluated as code."""
 
+import contextlib
 import difflib
 import inspect
 import json
@@ -21,11 +22,20 @@ from ..skipping import GM1, MG1, NonSkipFree
 from ..trees import Tree
 from ..walk import FACES, Walk
 from . import times
-from .blocks import load_blocks, naming
+from .blocks import BlockFile, densified
+from .grid import Reading
+from .names import match_name
 from .text import PathLike, parse_number, read_text
+from .variables import naming
 
 MAX_BYTES = 16 << 20
 MAX_DEPTH = 12
+
+# A QBD keeps sparse blocks with more entries than this as they are.
+_DENSE_ENTRIES = 512**2
+
+_REFERENCE = re.compile(r"(.*?\.(?:[a-z]{3}|xls[xm]))(?::(.*))?", re.I | re.S)
+_FILE_KEYS = ("file", "decimal", "header", "row_names", "totals")
 
 BUILDERS: dict[str, Callable[..., Any]] = {
     name: getattr(models, name) for name in models.__all__ if name.islower()
@@ -40,24 +50,6 @@ BUILDERS: dict[str, Callable[..., Any]] = {
 }
 
 _STEP = re.compile(r"[(\[]?\s*([+-]?\d{1,18})\s*[,; ]\s*([+-]?\d{1,18})\s*[)\]]?", re.ASCII)
-
-
-def match_name(given: str, known: Iterable[str], what: str) -> str:
-    """The known name that ``given`` spells, whatever its case and separators."""
-    choices = list(known)
-    if given in choices:
-        return given
-    plain, *keys = (re.sub(r"[-\s/_]", "", name.lower()) for name in (given, *choices))
-    names = dict(zip(keys, choices, strict=True))
-    if plain in names:
-        return names[plain]
-    close = difflib.get_close_matches(plain[:80], names, n=1)
-    hint = (
-        f"did you mean {names[close[0]]!r}?"
-        if close
-        else f"choose from {', '.join(names.values())}"
-    )
-    raise InvalidModelError(f"unknown {what} {given!r:.60}; {hint}")
 
 
 def _unique(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
@@ -106,7 +98,7 @@ def _numbers(value: Any, name: str) -> Any:
         return [_numbers(item, name) for item in value]
     number = parse_number(value) if isinstance(value, str) else value
     if isinstance(number, bool) or not isinstance(number, int | float):
-        raise InvalidModelError(f'{name}: {value!r:.60} is not a number like 0.5 or "1/3"')
+        raise InvalidModelError(f'{name}: {value!r:.60} is not a number like 0.5, "1/3" or "25%"')
     return number
 
 
@@ -150,12 +142,16 @@ def _quasi_toeplitz(table: dict[str, Any], name: str) -> QT:
 
 
 class ModelFile:
-    """A parsed file: the ``kind`` of model, and the ``parameters`` that `build` passes to it."""
+    """A parsed file: the ``kind`` of model, and the ``parameters`` that `build` passes to it.
+
+    ``inputs`` are the file itself and those that it names.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
-        self._loaded: dict[Path, dict[str, Any]] = {}
-        with naming(self.path):
+        self.inputs = [self.path]
+        self._opened: dict[Reading, BlockFile] = {}
+        with naming(self.path), contextlib.ExitStack() as self._stack:
             table = _parse(self.path)
             self.kind = self._take_kind(table)
             self.keys = inspect.signature(BUILDERS[self.kind]).parameters
@@ -183,6 +179,15 @@ class ModelFile:
         )
 
     def _convert(self, value: Any, key: str) -> Any:
+        if (
+            isinstance(value, dict)
+            and "file" in map(str.lower, value)
+            and not (key == "rates" and self.kind == "process")
+        ):
+            table = _unique(
+                (match_name(k, _FILE_KEYS, f"key of {key}"), v) for k, v in value.items()
+            )
+            return self._from_file(str(table.pop("file")), key, **table)
         if key in FACES:
             return _steps(value, key)
         if key == "events" and isinstance(value, list):
@@ -208,21 +213,21 @@ class ModelFile:
             return _quasi_toeplitz(value, key)
         if isinstance(value, list):
             return [self._convert(item, key) for item in value]
-        if isinstance(value, str) and re.search(r"\.[a-z]{3}(:|$)", value, re.I):
+        if isinstance(value, str) and _REFERENCE.fullmatch(value):
             return self._from_file(value, key)
         return _numbers(value, key)
 
-    def _from_file(self, reference: str, key: str) -> Any:
+    def _from_file(self, reference: str, key: str, **options: Any) -> Any:
         """The array that "file" or "file:variable" names, relative to the model file."""
-        name, variable = re.split(r"(?<=\.[a-z]{3})(?::|$)", reference, maxsplit=1, flags=re.I)
-        path = self.path.parent / name
-        if path not in self._loaded:
-            self._loaded[path] = load_blocks(path)
-        arrays = self._loaded[path]
-        if variable or len(arrays) != 1:
-            return arrays[match_name(variable or key, arrays, f"variable of {name}")]
-        (value,) = arrays.values()
-        return value
+        parts = _REFERENCE.fullmatch(reference)
+        path, variable = self.path.parent / (parts[1] if parts else reference), parts and parts[2]
+        reading = Reading(str(path), **options)
+        if reading not in self._opened:
+            self._opened[reading] = BlockFile(path, reading, self._stack)
+            self.inputs.append(path)
+        file = self._opened[reading]
+        value = file.variable(variable) if variable else file.variable_for(key)
+        return densified(value, _DENSE_ENTRIES) if self.kind == "qbd" else densified(value)
 
     def _split_blocks(self) -> None:
         """Makes lists of square blocks that stand side by side, so that an index names a block."""

@@ -8,8 +8,11 @@ transitions, thresholds and tol from which its far tail is solved again. That of
 distribution and the query that gave it. The joint marginal of some counters is only its "origin":
 the whole distribution, and the axes. That of a ready-made model has the call that made it as its
 "_recipe".
+
+A .mat file has the bytes of that .npz as its variable "qtqbd_archive", beside a view for MATLAB.
 """
 
+import io
 import json
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -35,10 +38,13 @@ from ..quadratic import QuadraticSolution
 from ..settings import Report
 from ..skipping import GM1Solution, MG1Solution
 from ..trees import Extinction, TreeDistribution, TreeSolution
-from .blocks import naming, read_npz
-from .text import PathLike, atomic_write
+from .arrays import read_npz
+from .export import matlab_variables
+from .text import PathLike, atomic_write, require_file
+from .variables import MAX_BINARY_BYTES, naming
 
 VERSION = 1
+_ARCHIVE = "qtqbd_archive"
 
 _WITH_STATE = (
     QT,
@@ -122,19 +128,42 @@ def _decode(node: Any, arrays: dict[str, Any]) -> Any:
 def save(path: PathLike, value: Any) -> None:
     """Write a QT matrix, a solution, or a list or dict of them, to exactly ``path``.
 
-    The file appears whole or not at all.
+    The file appears whole or not at all. If its name ends in .mat, MATLAB and Octave can load it,
+    and find a variable for each entry of a dict, or else one named ``value``. Any other name gets
+    a .npz file. `load` reads both.
     """
     arrays: dict[str, Any] = {}
     manifest = {"format": "qtqbd", "version": VERSION, "value": _encode(value, arrays)}
     arrays["manifest"] = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     with atomic_write(path) as file:
-        np.savez(file, **arrays)
+        if Path(path).suffix.lower() != ".mat":
+            np.savez(file, **arrays)
+            return
+        import scipy.io
+
+        np.savez(archive := io.BytesIO(), **arrays)
+        variables = matlab_variables(value) | {
+            _ARCHIVE: np.frombuffer(archive.getvalue(), np.uint8)
+        }
+        scipy.io.savemat(file, variables, long_field_names=True)
+
+
+def _arrays(path: Path) -> dict[str, Any]:
+    """Some files that are named .mat are .npz files, so the contents decide."""
+    require_file(path, MAX_BINARY_BYTES)
+    with path.open("rb") as file:
+        if file.read(6) != b"MATLAB":
+            return read_npz(path)
+        import scipy.io
+
+        found = scipy.io.loadmat(file, variable_names=[_ARCHIVE])
+    return read_npz(io.BytesIO(found[_ARCHIVE].tobytes())) if _ARCHIVE in found else {}
 
 
 def load(path: PathLike) -> Any:
     """Read what `save` wrote, bit for bit."""
     with naming(Path(path)):
-        arrays = read_npz(Path(path))
+        arrays = _arrays(Path(path))
         if "manifest" not in arrays:
             raise InvalidModelError("qtqbd.save did not write it; for plain arrays use load_blocks")
         manifest = json.loads(arrays["manifest"].tobytes())

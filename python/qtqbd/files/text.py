@@ -15,7 +15,7 @@ from ..errors import InvalidModelError, LimitError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _DECIMAL = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
-_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", re.ASCII)
+_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL})|\s*(%))?", re.ASCII)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -51,15 +51,23 @@ def read_text(path: Path, limit: int) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InvalidModelError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\xa0" in text:  # between thousands it parts no cells
+        text = re.sub(r"(?<=\d)\xa0(?=\d{3}\b)", "'", text).replace("\xa0", " ")
+    return text.rstrip("\x1a")
 
 
 def parse_number(text: str) -> float | None:
-    """The value of a decimal number or a fraction like "1/3"; None for anything else."""
-    match = _NUMBER.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+    """The value of a decimal number, a fraction like "1/3" or a percentage; else None."""
+    match = _NUMBER.fullmatch(
+        text.strip().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    )
     if match is None or float(match[2] or 1) == 0:
         return None
-    return float(match[1]) / float(match[2] or 1)
+    if match[3] and "e" not in match[1].lower():
+        return float(match[1] + "e-2")  # rounded once
+    return float(match[1]) / float(match[2] or (100 if match[3] else 1))
 
 
 @contextlib.contextmanager
