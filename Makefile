@@ -68,19 +68,21 @@ sanitize: .venv/build.group
 	$(BIN)/cmake --build build/thread-consumer
 	QTQBD_TESTS="$(THREADED_TESTS)" $(FIXED_ADDRESSES) $(BIN)/$(CTEST) build/thread-consumer -j $(JOBS)
 
-# clang-tidy spends its time in Eigen's headers, so it reads each folder as one file.
-TIDY_FOLDERS := $(wildcard cpp/src/*) cpp/bindings tests/cpp tests/consumer
+# clang-tidy spends its time in Eigen's headers, so it reads each of these as one file.
+TIDY_FOLDERS := cpp/src cpp/bindings tests/cpp
 lint: install .venv/lint.group .venv/test.group
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run -Werror $(CXX_FILES)
-	mkdir -p build/tidy
+	rm -rf build/tidy && mkdir -p build/tidy
 	for folder in $(TIDY_FOLDERS); do \
-	  printf '#include "%s"  // NOLINT\n' $$folder/*.cpp > build/tidy/$$(echo $$folder | tr / -).cpp; \
+	  printf '#include "%s"  // NOLINT\n' $$(find $$folder -name '*.cpp' | LC_ALL=C sort) \
+	    > build/tidy/$$(echo $$folder | tr / -).cpp; \
 	done
-	ls build/tidy/*.cpp | xargs -P $(JOBS) -I FILE $(BIN)/clang-tidy --quiet FILE -- -std=c++17 -w \
-	  -DEIGEN_MAX_ALIGN_BYTES=64 -I. -Icpp/include -Icpp/src -isystem third_party/eigen \
+	ls build/tidy/*.cpp cmake/*.cpp tests/consumer/*.cpp | xargs -P $(JOBS) -I FILE $(BIN)/clang-tidy --quiet FILE -- -std=c++17 -w \
+	  -DQTQBD_BIND_FFTW -DQTQBD_BIND_LAPACK -DEIGEN_MAX_ALIGN_BYTES=64 \
+	  -I. -Icpp/include -Icpp/src -isystem third_party/eigen \
 	  $$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
 format: .venv/lint.group

@@ -118,7 +118,7 @@ class LargeSolver {
   // level.
   Hodlr watched(const Level<Sparse>& level, const std::optional<Hodlr>& above,
                 const Sparse& back) const {
-    const Hodlr local = block(level.local);
+    Hodlr local = block(level.local);
     if (!above) return local;
     const Hodlr ratio = product(block(level.up), *above, cut_);
     const Hodlr down = block(back);

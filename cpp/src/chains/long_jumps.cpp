@@ -14,7 +14,7 @@ namespace qtqbd {
 namespace {
 
 // Shorter jumps are as quick by cyclic reduction.
-constexpr Index kLongJump = 48;
+constexpr Index kLadderJump = 48;
 
 // A step takes as many multiplications as the longest jump up times the longest down.
 constexpr double kMostJumpProduct = 0x1p32;
@@ -110,7 +110,7 @@ bool goes_by_ladder_heights(const Band& band, const Options& options) {
   }
   const bool left_open = options.method == "auto" && options.shift == "auto";
   return options.method == "wiener-hopf" ||
-         (applies && left_open && std::max(band.rise(), -band.repeating.first) >= kLongJump);
+         (applies && left_open && std::max(band.rise(), -band.repeating.first) >= kLadderJump);
 }
 
 Sequence levels_by_ladder_heights(const Band& band, const Options& options, Quality& quality) {

@@ -153,6 +153,7 @@ Matrix Sequence::at(const std::vector<Index>& positions) const {
 }
 
 Matrix Sequence::range(Index first, Index size) const {
+  if (size < 0) throw InvalidModelError("the size of a range cannot be negative");
   require_storage(width(), size);
   Matrix terms(width(), size);
   for (Index done = 0; done < size; done += kQueryBatch) {

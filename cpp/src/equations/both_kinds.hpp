@@ -21,11 +21,11 @@ Finite<T> as_finite(const BasicQT<T>& a) {
 }
 template <class T>
 const Finite<T>& as_finite(const Finite<T>& a) {
-  return a;
+  return a;  // NOLINT(bugprone-return-const-ref-from-parameter): used within one expression
 }
 
 template <template <class> class Kind, class T>
-Kind<T> as_kind(Finite<T> a) {
+Kind<T> as_kind(Finite<T> a) {  // NOLINT(performance-unnecessary-value-param): one kind moves it
   if constexpr (std::is_same_v<Kind<T>, Finite<T>>) {
     return a;
   } else {

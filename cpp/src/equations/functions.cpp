@@ -207,7 +207,7 @@ BasicQT<T> corner_power(const BasicQT<T>& a, double exponent, const std::string&
 
 template <class T>
 Finite<T> square_root(const Finite<T>& given, const std::string& name, const Truncation& cut) {
-  const Finite<T> a = off_the_cut(given, name);
+  Finite<T> a = off_the_cut(given, name);
   if (a.magnitude() == 0) return a;
   Finite<T> root = root_off_the_cut(a, name, cut);
   const double scale = unit_scale(std::sqrt(a.magnitude()));

@@ -16,8 +16,8 @@ class Reflector {
     w_ /= length(w_.data(), w_.size());
   }
 
-  void from_left(RefOf<Complex> a) const { gemm(-2, w_, mul(adjoint(w_), a), 1, a); }
-  void from_right(RefOf<Complex> a) const { gemm(-2, mul(a, w_), adjoint(w_), 1, a); }
+  void from_left(const RefOf<Complex>& a) const { gemm(-2, w_, mul(adjoint(w_), a), 1, a); }
+  void from_right(const RefOf<Complex>& a) const { gemm(-2, mul(a, w_), adjoint(w_), 1, a); }
 
  private:
   ComplexVector w_;

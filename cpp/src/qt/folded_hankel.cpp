@@ -96,7 +96,7 @@ class PatternRow final : public LinearMap<T> {
 
   MatrixOf<T> adjoint_times(const MatrixOf<T>& y) override {
     MatrixOf<T> x(cols(), y.cols());
-    const MatrixOf<T> mirrored = y.conjugate();
+    const MatrixOf<T>& mirrored = y.conjugate();
     for (Index k = 0; k < count(parts_); ++k) {
       auto part = x.middleRows(k * block_, block_);
       parts_[k].multiply(mirrored, part, true);
@@ -109,7 +109,7 @@ class PatternRow final : public LinearMap<T> {
   MatrixOf<T> projections(const MatrixOf<T>& p) {
     MatrixOf<T> all(p.cols() * p.cols(), count(parts_));
     MatrixOf<T> image(block_, p.cols());
-    const MatrixOf<T> mirrored = p.conjugate();
+    const MatrixOf<T>& mirrored = p.conjugate();
     for (Index k = 0; k < count(parts_); ++k) {
       parts_[k].multiply(mirrored, image, true);
       all.col(k) = mul(adjoint(p), image).reshaped();

@@ -69,6 +69,7 @@ int depth_for(Index size) {
 }
 
 // What the bounds on a tile are drawn from.
+// NOLINTNEXTLINE(bugprone-return-const-ref-from-parameter): used within one expression
 const Matrix& bounded_part(const Matrix& a) { return a; }
 Matrix bounded_part(const ComplexMatrix& a) { return a.cwiseAbs(); }
 

@@ -66,6 +66,12 @@ Duration::Duration(const Parts& parts, Time time, Versions<Duration> closer)
 Duration Duration::mixture(const std::vector<Duration>& times, const Vector& weights) {
   if (times.empty() || weights.size() != count(times))
     throw InvalidModelError("a mixture needs a weight for each of its times");
+  if (!(weights.minCoeff() >= 0 && std::abs(weights.sum() - 1) < 1e-12))
+    throw InvalidModelError("the weights of a mixture must be probabilities that sum to 1");
+  for (const Duration& part : times) {
+    if (part.time_ != times[0].time_)
+      throw InvalidModelError("a mixture cannot have both discrete and continuous times");
+  }
   if (times.size() == 1) return times[0];
   const auto closer = [times, weights](int /*only*/) -> std::optional<Duration> {
     return Duration(weighted_parts(times, weights, true), times[0].time_);

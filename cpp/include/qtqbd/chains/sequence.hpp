@@ -38,7 +38,7 @@ class Sequence {
   /// One column for each of the `positions`, in any order, and zero for negative ones. The cost
   /// grows with log n. Throws ConvergenceError if the powers of the ratio overflow.
   Matrix at(const std::vector<Index>& positions) const;
-  /// The same for `size` terms from `first` on. `size` is not negative, which is not checked.
+  /// The same for `size` terms from `first` on.
   Matrix range(Index first, Index size) const;
   /// The sum of (n - `centre`)^`order` times term n, in closed form, for the order 0, 1 or 2.
   Vector moment(int order, double centre = 0) const;

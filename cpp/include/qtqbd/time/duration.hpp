@@ -34,9 +34,8 @@ class Duration {
   /// From `parts` as parts() returns them, for a chain in this `time`. Version 0 of `closer` serves
   /// for far tails; by default there is none. Throws InvalidModelError for parts that do not fit.
   Duration(const Parts& parts, Time time, Versions<Duration> closer = {});
-  /// Each of the `times`, at least one, with its probability in `weights`. It is not checked that
-  /// those sum to 1, or that all times are of one Time. The error estimate and the report are those
-  /// of the least accurate.
+  /// Each of the `times`, at least one, with its probability in `weights`. Those sum to 1, and all
+  /// times are of one Time. The error estimate and the report are those of the least accurate.
   static Duration mixture(const std::vector<Duration>& times, const Vector& weights);
   /// A copy of what is stored, without the version for far tails.
   Parts parts() const;

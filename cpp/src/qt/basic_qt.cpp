@@ -253,6 +253,7 @@ BasicQT<T> operator*(Given<T> factor, const BasicQT<T>& a) {
   return BasicQT<T>::from_parts(factor * a.symbol(), a.u(), factor * a.v(), factor * a.limit());
 }
 
+// Where files compile as one, these must come before the members that other files instantiate.
 template class BasicQT<double>;
 template class BasicQT<Complex>;
 template BasicQT<double> with_scalar(const QT&);
