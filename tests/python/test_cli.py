@@ -186,6 +186,15 @@ def test_the_diagonal_follows_a_rate_of_a_qbd(run, text, varied):
     assert_allclose([row["mean1"] for row in rows], [1 / 3, 3])
 
 
+@pytest.mark.parametrize(("varied", "mean"), [("down=4", 16 / 30), ("boundary_down=4", 2 / 3)])
+def test_the_level_above_a_boundary_keeps_its_sum(run, varied, mean):
+    """Level 1 has 1 / boundary_down of the weight of level 0, and each later one 1 / down."""
+    Path("q.toml").write_text("down = 2\nlocal = -3\nup = 1\nboundary_down = 2")
+    assert json.loads(run("sweep", "q.toml", "--vary", varied, "--json")[1])[0][
+        "mean1"
+    ] == pytest.approx(mean)
+
+
 def test_a_slotted_qbd_keeps_its_sums(run):
     Path("q.toml").write_text("down = 0.4\nlocal = 0.4\nup = 0.2")
     rows = json.loads(run("sweep", "q.toml", "--vary", "down=0.3,0.9", "--json")[1])

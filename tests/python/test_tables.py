@@ -65,6 +65,13 @@ def test_tables_as_people_have_them(read, text, encoding):
         ",0,1,Total\n0,-2.5,0.5,-2\n1,0.25,-0.4,-0.15\nTotal,-2.25,0.1,-2.15",
         ",-2.5,0.5\n,0.25,-0.4\nTotal,-2.25,0.1",
         ",,,\n,Rates,,\n,-2.5,0.5,\n,0.25,-0.4,\n",
+        FRAME.to_string(),
+        FRAME.to_csv(sep=" "),
+        '"V1" "V2"\n"3" -2.5 0.5\n"8" 0.25 -0.4\n',
+        "#,a,b\n1,-2.5,0.5\n2,0.25,-0.4",
+        "0,1,Total\n-2.5,0.5,-2\n0.25,-0.4,-0.15",
+        ",a,b\na,-2.5,0.5\n,0.25,-0.4",
+        ",,a,b\nFrom,a,-2.5,0.5\n,b,0.25,-0.4",
         "Year,2026,draft\n-2.5,0.5\n0.25,-0.4",
     ],
 )
@@ -116,7 +123,40 @@ def test_an_ambiguous_table_says_how_it_was_read(read, text, usual, option, same
     assert_array_equal(read(text, **{option: other}), otherwise)
 
 
-@pytest.mark.parametrize("text", ["5,2,\n3,4,\n5,7,", ",5,2\n,3,4\n,5,7", "5,2,9\n,,\n3,4,8"])
+@pytest.mark.parametrize(
+    "text", [",a,b\na,-2.5,0.5\nb,0.25,-0.4\n,-2.25,0.1", ",a,b,\n0,-2.5,0.5,-2\n1,0.25,-0.4,-0.15"]
+)
+def test_totals_that_alone_have_no_name(read, text):
+    with pytest.warns(FileWarning, match="was read as totals"):
+        assert_array_equal(read(text), MATRIX)
+    assert_array_equal(read(text, header=True, row_names=True, totals=True), MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("about 0.6\n0.3\n0.1", "header"),
+        ("rate\n1,200\n2,500", "two cells"),
+        ("rate\n1 200\n2 500", "two cells"),
+        ("1.951\n624\n3.586", "decimal point"),
+        ("0,1,2\n5,4,6", "header"),
+    ],
+)
+def test_other_doubts(read, text, cause):
+    with pytest.warns(FileWarning, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "5,2,\n3,4,\n5,7,",
+        ",5,2\n,3,4\n,5,7",
+        "5,2,9\n,,\n3,4,8",
+        'p\n0.5\n""\n0.25',
+        ".5\n.1\n\n.2",
+    ],
+)
 def test_an_emptied_column_or_row_is_named(read, text):
     with pytest.warns(FileWarning, match="empty"):
         read(text)
@@ -136,6 +176,8 @@ def test_an_emptied_column_or_row_is_named(read, text):
         ("1,2\n3,1/0\n", "line 2, column 2"),
         ("1,2\n" * 50 + "3,1e999\n", "line 51, column 2"),
         ("a,b,c\n1,2,\n3,4,\n5,7,", "column 3 has the header 'c', but no numbers"),
+        ("a,b,c\n,1,2\n,3,4\n,5,7", "column 1 has the header 'a'"),
+        ("l,0,0\n0,1,0\n0,0,1", "line 1, column 1"),
         (",a,b\na,,\nb,1,2", "line 2"),
         *((f"{cell}\n0.3\n0.2", "line 1, column 1") for cell in ("=1/2", "O.5", "NA", "-", "$5")),
     ],
@@ -205,7 +247,7 @@ def test_workbooks(tmp_path):
         ("=1/2", "B2 has no stored value"),
         (datetime.date(2026, 1, 2), "B2 holds a date"),
         (True, "'True' is not a number"),
-        (None, "row 2 has 1 entries"),
+        (None, "row 2, column 2: the cell is empty"),
     ],
 )
 def test_bad_cells_of_a_workbook(tmp_path, cell, cause):

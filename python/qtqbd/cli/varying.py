@@ -72,6 +72,16 @@ def _with_rate(value: Any, key: str, index: tuple[int, ...], rate: float) -> Any
     return blocks if key.startswith("boundary") else blocks[0]
 
 
+def _with_boundary(blocks: dict[str, Any]) -> dict[str, Any]:
+    """With a local block of its own for each level that a boundary block leads out of."""
+    falls, stays, rises = (one_or_many(blocks.get(f"boundary_{name}")) for name in _BLOCKS)
+    levels = max(len(rises), len(falls) + bool(falls))
+    if len(stays) >= levels:
+        return dict(blocks)
+    ground = stays or [as_matrix(blocks["local"], "local") + as_matrix(blocks["down"], "down")]
+    return blocks | {"boundary_local": ground + [blocks["local"]] * (levels - len(ground))}
+
+
 def _leaving(blocks: dict[str, Any]) -> dict[tuple[str, int], Any]:
     """For each local block that is given, the sums of the rows of its level."""
 
@@ -95,8 +105,8 @@ def _leaving(blocks: dict[str, Any]) -> dict[tuple[str, int], Any]:
 
 def _rebalanced(given: dict[str, Any], changed: dict[str, Any]) -> dict[str, Any]:
     """With diagonals that leave the sum of each row as it is in the file."""
-    before, blocks = _leaving(given), dict(changed)
-    for (key, n), total in _leaving(changed).items():
+    before, blocks = _leaving(_with_boundary(given)), _with_boundary(changed)
+    for (key, n), total in _leaving(blocks).items():
         gained = total - before[key, n]
         listed = one_or_many(blocks[key]) if key == "boundary_local" else [blocks[key]]
         listed[n] = as_matrix(listed[n], key) - np.diag(gained)

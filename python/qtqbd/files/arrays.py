@@ -83,6 +83,9 @@ def matrix_market(text: str) -> Any:
         entries = rows * cols if symmetry == "general" else rows * (rows + diagonal) // 2
     if len(body) != entries:
         raise InvalidModelError(f"its header announces {entries} entries, but it has {len(body)}")
+    for line in body if "," in text else ():
+        if "," in line:
+            raise InvalidModelError(f"the entry {line!r:.40} has a comma; write a decimal point")
     if body:
         table = np.loadtxt(body, int if "integer" in field else float, comments=None, ndmin=2)
         if table.shape[1] != width:

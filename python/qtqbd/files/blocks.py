@@ -143,7 +143,8 @@ class BlockFile:
                 value, name = value[int(part[1:-1]) - 1], name + part
                 continue
             if name and not isinstance(value, dict):
-                raise InvalidModelError(f"{self.path}: {name} has no part {part!r:.40}")
+                hint = "; a cell takes one index, down the columns" * isinstance(value, list)
+                raise InvalidModelError(f"{self.path}: {name} has no part {part!r:.40}{hint}")
             if name:
                 readers = {name + field: read for field, read in value.items()}
             name = match_name(name + part, readers, what)

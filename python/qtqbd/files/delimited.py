@@ -10,7 +10,8 @@ from ..errors import InvalidModelError
 from .grid import Cell, Grid, Reading, Row
 
 # A spreadsheet's #N/A, #DIV/0! or ##### at the start of a line is a bad cell, not a comment.
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#+[,;\t]))|\"?sep=.\"?$")
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#*[,;]|#+\t))|\"?sep=.\"?$")
+_HUNDREDS = re.compile(r"(?<![.\d])\d{3}(?![.\d])")
 _PLAIN = b"0123456789eE+-. \t\n"
 
 # Titles and headers take at most this many lines, and so many more are kept as they are written.
@@ -59,9 +60,9 @@ def _clean_grid(text: str, lines: list[str], delimiter: str, reading: Reading) -
     decimal = "," if rest else "."
     if rest.strip(b",") or (rest and "." in body) or reading.decimal not in (None, decimal):
         return None
-    is_clear = delimiter in ", " and not rest
     mark = re.escape(decimal)
-    if decimal in body and not (is_clear or re.search(rf"{mark}(?!\d{{3}}\b)|\b0{mark}", body)):
+    is_clear = delimiter == "," or re.search(rf"{mark}(?!\d{{3}}\b)|\b0{mark}", body)
+    if decimal in body and not is_clear and (rest or delimiter != " " or _HUNDREDS.search(text)):
         return None
     below = body.replace(",", ".").split("\n") if rest else lines[first:]
     if not body.strip():
@@ -71,7 +72,7 @@ def _clean_grid(text: str, lines: list[str], delimiter: str, reading: Reading) -
     except ValueError:
         return None
     # A number with the mark tells the first lines which it is.
-    hint: list[Row] = [(0, [f"0{decimal}5"])] if decimal in body else []
+    hint: list[Row] = [(0, [f"0{decimal}5"])] if decimal in body and is_clear else []
     head = Grid.of(_rows(lines[:first], delimiter) + hint, reading, delimiter)
     rows, (count, width) = len(head.lines) - len(hint), values.shape
     if not np.isfinite(values).all():
@@ -91,22 +92,27 @@ def _clean_grid(text: str, lines: list[str], delimiter: str, reading: Reading) -
     )
 
 
-def _doubt_commas(text: str, grid: Grid, reading: Reading) -> None:
-    """A comma that parts cells may have been meant as part of a number."""
-    if reading.decimal or "." in text:
+def _doubt_separators(text: str, grid: Grid, delimiter: str, reading: Reading) -> None:
+    """A comma or a space that parts cells may have been meant as part of a number."""
+    if reading.decimal or "." in text or '"' in text:
         return
-    height, width = grid.values.shape
-    if padded := re.search(r",0\d+", text):
-        before = re.search(r"\d*$", text[max(0, padded.start() - 20) : padded.start()])
-        found = f"{before[0] if before else ''}{padded[0]}"
-    elif width == 2 < height and not np.nan_to_num(grid.values[:, 0]).any():
-        found = f"0,{grid.values[-1, 1]:.0f}"
-    else:
-        return
-    reading.doubt(
-        f"{found} was read as two cells. If it is one number, put it in quotes, or for a decimal "
-        'comma set decimal=",". Set decimal="." to confirm the two cells'
-    )
+    numbers = grid.values[~np.isnan(grid.values).any(1)]
+    one_title = len(numbers) > 0 and grid.lengths[0] == 1 and (0, 0) in grid.words
+    found = None
+    if padded := re.search(rf"{delimiter}0\d+", text):
+        before = re.findall(r"\d*$", text[max(0, padded.start() - 20) : padded.start()])[0]
+        found = before and before + padded[0]
+    elif numbers.shape[1] == 2 and len(numbers) > 1 and (numbers[:, 1] >= 0).all():
+        thousands = ((numbers[:, 1] >= 100) & (numbers[:, 1] < 1000)).all()
+        decimals = delimiter == "," and len(numbers) > 2 and (one_title or not numbers[:, 0].any())
+        found = (decimals or (one_title and thousands)) and delimiter.join(
+            f"{x:.0f}" for x in numbers[-1]
+        )
+    if found:
+        reading.doubt(
+            f"{found} was read as two cells. If it is one number, put it in quotes, or for a "
+            'decimal comma set decimal=",". Set decimal="." to confirm the two cells'
+        )
 
 
 def delimited_grid(text: str, reading: Reading) -> Grid:
@@ -114,6 +120,10 @@ def delimited_grid(text: str, reading: Reading) -> Grid:
     delimiter = _delimiter(lines, reading)
     grid = _clean_grid(text, lines, delimiter, reading)
     grid = grid or Grid.of(_rows(lines, delimiter), reading, delimiter)
-    if delimiter == ",":
-        _doubt_commas(text, grid, reading)
+    if delimiter in ", ":
+        _doubt_separators(text, grid, delimiter, reading)
+    last = [lines[n - 1] for n in grid.lines[1:][-2:]]
+    grid.quotes_first_column = bool(last) and all(
+        re.fullmatch(r'"\d+"[^"]+', line) for line in last
+    )
     return grid

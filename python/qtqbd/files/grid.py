@@ -104,7 +104,8 @@ def _decimal_mark(texts: Collection[str], reading: Reading, delimiter: str) -> s
             decimal,
         )
         return decimal if grouping else None
-    if points and (shown or delimiter == ";" or (delimiter == "\t" and bare)):
+    hundreds = any(re.fullmatch(r"-?\d{3}", text) for text in texts)
+    if points and (shown or delimiter in (";", "\t") or (delimiter != "," and hundreds)):
         reading.doubt(f"{points[0]} was read with a decimal point", "decimal", ".")
     return None
 
@@ -119,6 +120,7 @@ class Grid:
     lengths: Any  # how many cells each row has, with empty ones at its end
     texts: dict[int, list[Cell]] = field(default_factory=dict)  # the first rows as they stand
     spreadsheet: bool = False
+    quotes_first_column: bool = False  # and no other, as R does with row names
 
     @classmethod
     def of(

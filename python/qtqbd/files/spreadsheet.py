@@ -58,11 +58,13 @@ def _sheet(path: Path, name: str, reading: Reading) -> Any:
                     f"the formula in cell {written[n][k].coordinate} has no stored value; "
                     "open the file in a spreadsheet program, and save it"
                 )
-    rows: list[Row] = []
-    for n, row in filled:
-        if len(row) > 1 or not any(cell.is_date for cell in row.values()) or rows:
-            cells = [_content(row[k]) if k in row else "" for k in range(max(row) + 1)]
-            rows.append((n, cells))
+    wide = next((k for k, (_, row) in enumerate(filled) if len(row) > 1), 0)
+    titles = [(n, row) for n, row in filled[:wide] if not any(c.is_date for c in row.values())]
+    filled = titles + filled[wide:]
+    rows: list[Row] = [
+        (n, [_content(row[k]) if k in row else "" for k in range(max(row) + 1)])
+        for n, row in filled
+    ]
     return matrix_of(Grid.of(rows, reading, spreadsheet=True), reading)
 
 
