@@ -9,7 +9,8 @@ export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 CTEST := ctest --output-on-failure --no-tests=error --test-dir
 CXX_FILES = $(shell find cmake cpp tests -name '*.[ch]pp')
 
-.PHONY: demo install test test-cpp test-python sanitize lint format bench wheel test-wheel eigen clean
+.PHONY: demo install test test-cpp test-python sanitize sanitize-threads lint format bench wheel \
+  test-wheel eigen clean
 
 demo: install
 	$(BIN)/python examples/ten_problems.py
@@ -42,24 +43,31 @@ test-python: install .venv/test.group
 	$(BIN)/python tests/wheel.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n $(JOBS) --dist worksteal
 
-# These builds use the system's FFTW and LAPACK if there are any, and no Python. The first takes the
-# library by add_subdirectory, static and with its Eigen isolated; the second installs it, shared,
-# for find_package.
-# Most of their time would go to compiling Eigen's templates again for each file.
+# These builds use the system's FFTW and LAPACK if there are any, and no Python. They compile the
+# library as one file, since most of their time would go to Eigen's templates in each.
 SANITIZE := --log-level=WARNING -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON \
-  -DCMAKE_UNITY_BUILD_BATCH_SIZE=80
-ADDRESS := -DCMAKE_CXX_FLAGS="-g1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+  -DCMAKE_UNITY_BUILD_BATCH_SIZE=0
+# The checks of pointers that are left out take as long to compile as all the rest.
+ADDRESS := -DCMAKE_CXX_FLAGS="-g1 -fsanitize=address,undefined -fno-sanitize-recover=all \
+  -fno-sanitize=null,alignment,vptr,pointer-overflow,object-size"
 THREAD := -DCMAKE_CXX_FLAGS="-g1 -fsanitize=thread"
 THREADED_TESTS := concurrent solves, concurrent tails, a child finds the caches unlocked
 # TSan in g++ 12 cannot start under the address randomization of recent kernels.
 FIXED_ADDRESSES = $(shell setarch -R true 2> /dev/null && echo setarch -R)
-sanitize: export OPENBLAS_NUM_THREADS := 1
-sanitize: .venv/build.group
-	test -d third_party/eigen || $(MAKE) eigen
+sanitize sanitize-threads: export OPENBLAS_NUM_THREADS := 1
+
+third_party/eigen:
+	$(MAKE) eigen
+
+# It takes the library by add_subdirectory, static and with its Eigen isolated.
+sanitize: .venv/build.group | third_party/eigen
 	$(BIN)/cmake -S tests/consumer -B build/address $(SANITIZE) $(ADDRESS) \
 	  -DQTQBD_SOURCE=$(CURDIR) -DQTQBD_ISOLATE_EIGEN=ON -DWITH_LIBRARY_TESTS=ON
 	$(BIN)/cmake --build build/address
 	$(BIN)/$(CTEST) build/address -j $(JOBS)
+
+# It installs the library, shared, for find_package.
+sanitize-threads: .venv/build.group | third_party/eigen
 	$(BIN)/cmake -S . -B build/thread $(SANITIZE) $(THREAD) -DBUILD_SHARED_LIBS=ON
 	$(BIN)/cmake --build build/thread
 	$(BIN)/cmake --install build/thread --prefix build/installed > /dev/null

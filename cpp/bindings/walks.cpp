@@ -98,7 +98,8 @@ void bind_walks(py::module_& m) {
           },
           Compute())
       .def("decay_rates", py::overload_cast<const Walk&>(&decay_rates), Compute())
-      .def("solve", [](const Walk& walk, const Options& o) { return solve(walk, o); }, Compute())
+      .def(
+          "solve", [](const Walk& walk, const Options& o) { return solve(walk, o); }, Compute())
       .def("balance_residual",
            py::overload_cast<const Walk&, const Matrix&, Norm>(&balance_residual), Compute());
   m.def("significant_box", [](const Distribution& pi) { return significant_box(pi); }, Compute());

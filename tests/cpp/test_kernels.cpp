@@ -105,7 +105,7 @@ void check_decomposes(const Matrix& a) {
   const Svd stepwise = stepwise_svd(a);
   const Svd usual = svd(a);
   check_near(stepwise.values, usual.values, 2e-14, "singular values");
-  for (const Svd* parts : {&stepwise, &usual}) {
+  for (const auto* parts : {&stepwise, &usual}) {
     check_orthonormal(parts->left, "left vectors");
     check_orthonormal(parts->right, "right vectors");
     Matrix scaled = parts->left;

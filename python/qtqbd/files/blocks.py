@@ -76,7 +76,12 @@ class BlockFile:
             if not is_hdf5:
                 return matlab.mat_variables(path)
             h5py = _optional("h5py", "hdf5", "-v7.3")
-            return matlab.hdf5_variables(stack.enter_context(h5py.File(path, "r")))
+            try:
+                return matlab.hdf5_variables(stack.enter_context(h5py.File(path, "r")))
+            except OSError as error:
+                raise InvalidModelError(
+                    f"it is damaged ({error}); save it again, with -v7.3 or -v7"
+                ) from None
         if kind == ".npz":
             return arrays.npz_variables(path)
         if kind == ".npy":
@@ -103,6 +108,8 @@ class BlockFile:
             raise InvalidModelError("its first line must begin with %%MatrixMarket")
         if octave.START.search(opening):
             return octave.octave_variables(text)
+        if self.path.suffix.lower() == ".mat" and not re.search(r"\d", opening):
+            raise InvalidModelError("it is damaged or of another format, and holds no numbers")
         self._has_tables = True
         return {name: lambda: matrix_of(delimited_grid(text, self._reading), self._reading)}
 
