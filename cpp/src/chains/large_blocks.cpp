@@ -178,21 +178,23 @@ class LargeSolver {
     quality_.report.rank = r.rank();
     Distribution pi = Distribution::normalized(by_level, Sequence::finite(phases.transpose()));
     const double total = by_level.moment(0).dot(Vector(phases.colwise().sum()));
-    error_ += unseen_share(pi, r, scale, 16 * cut_.tol * max_abs(start) / total);
+    if (phases_)
+      error_ +=
+          unseen_share(pi, r, scale, phases_->stationary, 16 * cut_.tol * max_abs(start) / total);
     return pi;
   }
 
   // Phases that are too rare to stand above the noise may lead to long excursions of the level.
   // This bounds what those add to its moments, by the sums of the powers of R.
   double unseen_share(const Distribution& pi, const Hodlr& r, const Vector& scale,
-                      double noise) const {
+                      const Vector& stationary, double noise) const {
     const Hodlr sums = rough_inverse(rescaled(-r, {}, {}, Vector::Ones(order_)), cut_);
     const Vector lengths = sums.apply(scale);
     const Vector first = sums.apply(lengths);
     const Vector second = sums.apply(first);
     // Where excursions are long, few of them begin.
     const Vector entering =
-        (16 * phases_->stationary.array() / lengths.array().max(scale.array())).min(noise);
+        (16 * stationary.array() / lengths.array().max(scale.array())).min(noise);
     const double mean = std::max(1.0, pi.mean()[0]);
     return std::max(entering.dot(first.cwiseAbs()) / mean,
                     2 * kVarianceShare * entering.dot(second.cwiseAbs()) / (mean * mean));
