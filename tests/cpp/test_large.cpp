@@ -27,6 +27,14 @@ void large_blocks_are_compressed() {
   check_near(means[1], static_cast<double>(n - 1) / 2, 1e-11, "the mean phase");
 }
 
+void parts_must_fit() {
+  std::vector<Matrix> parts{scalar(3)};
+  check(Hodlr::from_parts(1, 1, parts).to_dense()(0, 0) == 3, "the entry");
+  parts.push_back(scalar(4));
+  check_throws<InvalidModelError>([&] { Hodlr::from_parts(1, 1, parts); }, "there are 2 parts");
+  check_throws<InvalidModelError>([] { Hodlr().root(); }, "no rows");
+}
+
 // Batches of k with single services: the mean is load (k + 1) / (2 (1 - load)).
 void long_jumps_are_factored() {
   Mg1 chain;
@@ -57,6 +65,7 @@ void toeplitz_systems_of_each_kind() {
 
 Tests large_tests() {
   return {{"large blocks are compressed", large_blocks_are_compressed},
+          {"parts must fit", parts_must_fit},
           {"long jumps are factored", long_jumps_are_factored},
           {"Toeplitz systems of each kind", toeplitz_systems_of_each_kind}};
 }

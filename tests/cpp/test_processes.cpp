@@ -154,6 +154,10 @@ void refused_processes() {
   check_throws<InvalidModelError>([&] { with({{1}, 2, 1.0}); }, "unknown mode");
   check_throws<InvalidModelError>([&] { with({{1, 0}, 0, 1.0}); }, "length 2");
   check_throws<InvalidModelError>([&] { with({{-1}, 0, 1.0}); }, "below 0");
+  const Sequence point = Sequence::finite(scalar(1));
+  Distribution origin(point, point);
+  check_throws<InvalidModelError>([&] { link_tails(origin, paced_tandem(1, 3, 2)); },
+                                  "not one of this process");
 }
 
 }  // namespace

@@ -61,7 +61,7 @@ std::optional<FaberSeries> faber_series(const ScalarFunction& f, const Ellipse& 
     if (!values.allFinite()) return {};
     const double largest = values.cwiseAbs().maxCoeff();
     Complex off_grid = values[size];
-    values.conservativeResize(size);
+    values = values.head(size).eval();
     const Index half = size / 2;
     ComplexVector all(size);
     fft.interpolate(values, {all.data(), size, -half});

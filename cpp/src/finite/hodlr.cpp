@@ -261,7 +261,17 @@ Hodlr Hodlr::from_parts(Index order, Index leaf, const std::vector<Matrix>& part
   if (std::min(order, leaf) < 1)
     throw InvalidModelError("the order and the leaf must be at least 1");
   Index used = 0;
-  return Hodlr(node_from(order, leaf, parts, used));
+  HodlrNode root = node_from(order, leaf, parts, used);
+  if (used < count(parts)) {
+    throw InvalidModelError(
+        text("there are ", parts.size(), " parts, but this order and leaf take ", used));
+  }
+  return Hodlr(std::move(root));
+}
+
+const HodlrNode& Hodlr::root() const {
+  if (!root_) throw InvalidModelError("the matrix has no rows");
+  return *root_;
 }
 
 Matrix Hodlr::apply(const Matrix& x) const { return checked_product(*this, false, x); }

@@ -88,22 +88,8 @@ std::optional<Finite<T>> structured_inverse(const Finite<T>& a, const Truncation
   return {};
 }
 
-}  // namespace
-
 template <class T>
-Finite<T> rough_inverse(const Finite<T>& a, const Truncation& cut) {
-  auto x = structured_inverse(a, cut, false);
-  return x ? std::move(*x) : dense_inverse(a);
-}
-
-template <class T>
-Finite<T> checked_inverse(const Finite<T>& a, const Truncation& cut) {
-  auto x = structured_inverse(a, cut, true);
-  return x ? std::move(*x) : dense_inverse(a);
-}
-
-template <class T>
-Finite<T> solve(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
+Finite<T> left_quotient(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
   if (b.is_dense()) return Finite<T>::from_dense(solve_columns<T>(a, b.entries(), cut));
   if (b.rows() != a.rows()) {
     throw InvalidModelError(text("b has ", b.rows(), " rows, but the matrix has ", a.rows()));
@@ -118,10 +104,29 @@ Finite<T> solve(const Finite<T>& a, const Finite<T>& b, const Truncation& cut) {
   return FiniteSum<T>().add(y).add_product(from_x, residual).minimal(cut);
 }
 
+}  // namespace
+
+template <class T>
+Finite<T> rough_inverse(const Finite<T>& a, const Truncation& cut) {
+  auto x = structured_inverse(a, cut, false);
+  return x ? std::move(*x) : dense_inverse(a);
+}
+
+template <class T>
+Finite<T> checked_inverse(const Finite<T>& a, const Truncation& cut) {
+  auto x = structured_inverse(a, cut, true);
+  return x ? std::move(*x) : dense_inverse(a);
+}
+
 template FiniteQT rough_inverse(const FiniteQT&, const Truncation&);
 template ComplexFiniteQT rough_inverse(const ComplexFiniteQT&, const Truncation&);
 QTQBD_FOR_SCALARS(checked_inverse);
-template Finite<double> solve(const Finite<double>&, const Finite<double>&, const Truncation&);
-template Finite<Complex> solve(const Finite<Complex>&, const Finite<Complex>&, const Truncation&);
+
+FiniteQT solve(const FiniteQT& a, const FiniteQT& b, const Truncation& cut) {
+  return left_quotient(a, b, cut);
+}
+ComplexFiniteQT solve(const ComplexFiniteQT& a, const ComplexFiniteQT& b, const Truncation& cut) {
+  return left_quotient(a, b, cut);
+}
 
 }  // namespace qtqbd

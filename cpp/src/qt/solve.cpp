@@ -147,6 +147,13 @@ double refine(const BasicQT<T>& a, const BasicQT<T>& x, const BasicColumns<T>& b
   return error;
 }
 
+template <class T>
+BasicQT<T> left_quotient(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut) {
+  const Inverse<T> inverse = invert(a, cut);
+  const BasicQT<T> x = compressed_inverse(inverse, cut);
+  return refined(a, x, b, product(x, b, inverse.cut), inverse.cut, checked_tol(cut));
+}
+
 }  // namespace
 
 template <class T>
@@ -154,13 +161,6 @@ BasicQT<T> BasicQT<T>::inverse(const Truncation& cut) const {
   const Inverse<T> inverse = invert(*this, cut);
   const BasicQT<T> x = compressed_inverse(inverse, cut);
   return refined(*this, x, identity(), x, inverse.cut, checked_tol(cut));
-}
-
-template <class T>
-BasicQT<T> solve(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut) {
-  const Inverse<T> inverse = invert(a, cut);
-  const BasicQT<T> x = compressed_inverse(inverse, cut);
-  return refined(a, x, b, product(x, b, inverse.cut), inverse.cut, checked_tol(cut));
 }
 
 template <class T>
@@ -205,8 +205,10 @@ template BasicColumns<double> BasicQT<double>::solve(const MatrixOf<double>&,
                                                      const Truncation&) const;
 template BasicColumns<Complex> BasicQT<Complex>::solve(const MatrixOf<Complex>&,
                                                        const Truncation&) const;
-template BasicQT<double> solve(const BasicQT<double>&, const BasicQT<double>&, const Truncation&);
-template BasicQT<Complex> solve(const BasicQT<Complex>&, const BasicQT<Complex>&,
-                                const Truncation&);
+
+QT solve(const QT& a, const QT& b, const Truncation& cut) { return left_quotient(a, b, cut); }
+ComplexQT solve(const ComplexQT& a, const ComplexQT& b, const Truncation& cut) {
+  return left_quotient(a, b, cut);
+}
 
 }  // namespace qtqbd

@@ -78,6 +78,11 @@ Versions<JointDistribution> versions_of(const Process& process, std::optional<do
   });
 }
 
+void require_own(const Process& process, int counters, Index modes) {
+  if (counters != process.table().counters() || modes != process.table().modes())
+    throw InvalidModelError("the distribution is not one of this process");
+}
+
 JointDistribution by_projection(const Problem& problem, const Options& options) {
   JointDistribution pi = solve_by_projection(problem.diagnosis, problem.decay, options);
   pi.quality.error_estimate += problem.sensitivity;
@@ -266,13 +271,12 @@ std::array<double, 2> decay_rates(const Walk& walk) {
 }
 
 void link_tails(JointDistribution& pi, const Process& process, std::optional<double> tol) {
-  if (pi.counters() != process.table().counters() || pi.modes() != process.table().modes()) {
-    throw InvalidModelError("the distribution is not one of this process");
-  }
+  require_own(process, pi.counters(), pi.modes());
   pi.link(with_agreement(versions_of(process, tol), pi));
 }
 
 void link_tails(Distribution& pi, const Process& process, std::optional<double> tol) {
+  require_own(process, 2, 1);
   pi.versions = derived<Distribution>(
       versions_of(process, tol), [](const JointDistribution& version) { return version.pair(); });
 }

@@ -174,8 +174,8 @@ ProcessSolution solve_with_source(const Process& process, const Options& options
 
 /// Lets `pi`, which was put together from stored parts, solve `process` again when it is asked
 /// about its far tail. `process` is the source of its solution. `tol` and the error estimate must
-/// be those of the solve that it came from. The first form throws InvalidModelError if the numbers
-/// of counters or of modes differ.
+/// be those of the solve that it came from. Throws InvalidModelError if the numbers of counters or
+/// of modes differ. A Distribution has two counters and one mode.
 void link_tails(JointDistribution& pi, const Process& process, std::optional<double> tol = {});
 void link_tails(Distribution& pi, const Process& process, std::optional<double> tol = {});
 

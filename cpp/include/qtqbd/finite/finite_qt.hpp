@@ -118,9 +118,9 @@ BasicFiniteQT<T> multiply(const BasicFiniteQT<T>& a, const BasicFiniteQT<T>& b,
                           const Truncation& cut);
 /// A⁻¹ B, truncated by `cut`, for a square `a` and a `b` with as many rows. It throws as inverse()
 /// does.
-template <class T>
-BasicFiniteQT<T> solve(const BasicFiniteQT<T>& a, const BasicFiniteQT<T>& b,
-                       const Truncation& cut = {});
+FiniteQT solve(const FiniteQT& a, const FiniteQT& b, const Truncation& cut = {});
+ComplexFiniteQT solve(const ComplexFiniteQT& a, const ComplexFiniteQT& b,
+                      const Truncation& cut = {});
 
 /// `a` times the finite number `factor`. Nothing is truncated.
 template <class T>

@@ -19,9 +19,9 @@ class Hodlr {
  public:
   /// A matrix with no rows.
   Hodlr() = default;
-  /// For the library's own use, as is `root`. A matrix with no rows has no root.
+  /// For the library's own use, as is `root`, which throws if there are no rows.
   explicit Hodlr(HodlrNode root);
-  const HodlrNode& root() const { return *root_; }
+  const HodlrNode& root() const;
 
   /// The matrix as a flat list, and back, bit for bit. A block that is not cut is one part. Any
   /// other is U and V of its upper and of its lower block, after the parts of its two diagonal
@@ -29,8 +29,8 @@ class Hodlr {
   std::vector<Matrix> parts() const;
   /// The matrix with `order` rows whose parts() are `parts`. `leaf` is the largest order that is
   /// not cut, as leaf() returns it. Both numbers are at least 1. A larger block of order n is cut
-  /// after row n / 2. Throws InvalidModelError for a part that is missing, misshapen or not finite.
-  /// Parts that are left over are ignored.
+  /// after row n / 2. Throws InvalidModelError for a part that is missing, left over, misshapen or
+  /// not finite.
   static Hodlr from_parts(Index order, Index leaf, const std::vector<Matrix>& parts);
   /// The order of the largest block that is not cut.
   Index leaf() const;

@@ -10,8 +10,9 @@ namespace qtqbd {
 
 /// A⁻¹ B for the matrices `a` and `b`, truncated by `cut`. Throws SingularError, naming the symbol
 /// or the correction of A as the cause.
-template <class T = double>
-BasicQT<T> solve(const BasicQT<T>& a, const BasicQT<T>& b, const Truncation& cut = {});
+/// No overload of `solve` is a template, so that one can be picked by its parameter types alone.
+QT solve(const QT& a, const QT& b, const Truncation& cut = {});
+ComplexQT solve(const ComplexQT& a, const ComplexQT& b, const Truncation& cut = {});
 
 /// Factors whose product is `a` to about `tol`, relative to its norm. `tol` is as in Truncation. It
 /// warns if the product is much further off. `limits` and the errors are as in qt/laurent.hpp.
