@@ -64,6 +64,25 @@ void trees_and_exponential() {
   }
 }
 
+// Stretching gives a ratio that is a cycle of blocks.
+void far_terms_of_a_cycle() {
+  Matrix ratio(2, 2);
+  ratio << 0.5, 0.25, 0.375, 0.625;
+  const Sequence plain(
+      {Matrix::Ones(1, 1), Vector::LinSpaced(2, 1, 2), ratio, Matrix::Ones(2, 1), {}});
+  const std::vector<Index> positions{0, 1, 2, 7, 300, 301, 5000};
+  const Sequence cycle = plain.stretched(50);
+  for (const Index offset : {0, 1, 49}) {
+    std::vector<Index> stretched = positions;
+    for (Index& n : stretched) n = 50 * n + offset;
+    const Matrix found = cycle.at(stretched);
+    for (Index k = 0; k < found.cols(); ++k) {
+      const double wanted = offset == 0 ? plain.at({positions[k]})(0, 0) : 0;
+      check_within(found(0, k), wanted, 1e-12 * wanted, "a term");
+    }
+  }
+}
+
 void bad_chains() {
   check_throws<InvalidModelError>([] { solve(Qbd<Matrix>{}); }, "empty");
   check_throws<InvalidModelError>([] { solve(Mg1{}); }, "blocks");
@@ -81,5 +100,6 @@ Tests chain_tests() {
           {"QBD measures", qbd_measures},
           {"skipping chains", skipping_chains},
           {"trees and the exponential", trees_and_exponential},
+          {"far terms of a cycle", far_terms_of_a_cycle},
           {"bad chains", bad_chains}};
 }

@@ -1,13 +1,12 @@
 #include "qtqbd/chains/sequence.hpp"
 
 #include <algorithm>
-#include <deque>
 #include <numeric>
 
 #include "chains/positions.hpp"
+#include "chains/powers.hpp"
 #include "core/memory.hpp"
 #include "core/support.hpp"
-#include "kernels/cache_mutex.hpp"
 #include "kernels/dense.hpp"
 #include "qt/chop.hpp"
 
@@ -16,83 +15,8 @@ namespace {
 
 // A long head is worked on in runs of this many terms.
 constexpr Index kRun = 1024;
-constexpr Index kLargeRatio = 256;
-
-// Arithmetic on subnormal numbers is a hundred times slower, and they carry no digits worth having.
-void flush_subnormals(MatrixRef a) { a = (a.array().abs() < 1e-306).select(0, a); }
 
 }  // namespace
-
-// ratio^(2^k), squared on demand and shared by all sequences with this ratio.
-class Sequence::Powers {
- public:
-  Vector advance(Vector state, const Matrix& ratio, Index steps) {
-    // A large ratio with few entries, as long jumps give, is quicker to apply than to square.
-    const Index size = ratio.rows();
-    if (size >= kLargeRatio && !entries(ratio).empty() &&
-        static_cast<double>(steps) * static_cast<double>(count(entries(ratio)) + size) <
-            std::pow(size, 3) / 64) {
-      return stepped(std::move(state), entries(ratio), steps);
-    }
-    for (int k = 0; steps > 0; ++k, steps /= 2) {
-      const Matrix& power = k == 0 ? ratio : squared(ratio, k);
-      if (power.size() == 0) return Vector::Zero(state.size());
-      if (steps % 2 == 1) state = apply_left(state, power);
-    }
-    flush_subnormals(state);
-    return state;
-  }
-
- private:
-  struct Entry {
-    Index row, column;
-    double value;
-  };
-
-  // Those that are not 0. Empty for a dense ratio.
-  const std::vector<Entry>& entries(const Matrix& ratio) {
-    const std::scoped_lock lock(cache_mutex());
-    for (Index k = 0; k < ratio.size() && !listed_ && 32 * count(entries_) <= ratio.size(); ++k) {
-      if (ratio(k) != 0) entries_.push_back({k % ratio.rows(), k / ratio.rows(), ratio(k)});
-    }
-    if (32 * count(entries_) > ratio.size()) entries_ = {};
-    listed_ = true;
-    return entries_;
-  }
-
-  static Vector stepped(Vector state, const std::vector<Entry>& entries, Index steps) {
-    Vector next(state.size());
-    for (Index step = 0; step < steps; ++step) {
-      next.setZero();
-      for (const Entry& entry : entries) next[entry.column] += state[entry.row] * entry.value;
-      flush_subnormals(next);
-      state.swap(next);
-      if (step % 64 == 63) InterruptScope::check();
-    }
-    return state;
-  }
-
-  // Empty once the power has underflowed.
-  const Matrix& squared(const Matrix& ratio, int times) {
-    std::unique_lock lock(cache_mutex());
-    while (count(squares_) < times) {
-      const Index known = count(squares_);
-      const Matrix& last = known == 0 ? ratio : squares_.back();
-      lock.unlock();  // the product may poll
-      Matrix square = mul(last, last);
-      flush_subnormals(square);
-      const double size = norm_inf(square);
-      if (!std::isfinite(size)) throw ConvergenceError("the tail of the solution does not decay");
-      lock.lock();
-      if (count(squares_) == known) squares_.push_back(size == 0 ? Matrix() : std::move(square));
-    }
-    return squares_[times - 1];
-  }
-
-  std::deque<Matrix> squares_;
-  std::vector<Entry> entries_;
-  bool listed_ = false;
-};
 
 Sequence::Sequence(Parts parts) : parts_(std::move(parts)), powers_(std::make_shared<Powers>()) {
   require_finite(parts_.head, "head");
