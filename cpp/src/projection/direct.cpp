@@ -11,9 +11,6 @@ constexpr double kExtendedCost = 16;
 // An entry of the sparse matrix takes the room of about this many doubles, on the way.
 constexpr double kEntryRoom = 5;
 
-// With three counters or more, the fronts that wait for their parents add this factor.
-constexpr double kWideFronts = 1.5;
-
 template <class Scalar>
 class DirectSolver final : public ProjectedSolver {
  public:
@@ -68,9 +65,7 @@ std::unique_ptr<ProjectedSolver> within(const Budget& budget, const ProjectedGen
   SparseSystem<Scalar> system = q.pinned_system<Scalar>(pin);
   Dissection order(system.rows.starts, system.rows.targets, system.positions);
   const double work = order.work * (kRoom > 1 ? kExtendedCost : 1);
-  const double held = q.table().counters() > 2
-                          ? kWideFronts * order.stored + kEntryRoom * q.entries()
-                          : order.stored;
+  const double held = order.stored + kEntryRoom * static_cast<double>(order.entries.size());
   if (work > budget.work || held * kRoom > budget.stored) return nullptr;
   auto solver =
       std::make_unique<DirectSolver<Scalar>>(q.size(), pin, std::move(system), std::move(order));

@@ -135,7 +135,7 @@ Dissection::Dissection(const std::vector<Index>& starts, const std::vector<int>&
   for_each_entry([&](Front& front, const Entry& entry) { entries[front.end_entry++] = entry; });
 
   std::vector<const Front*> listed(n + 1, nullptr);
-  double largest = 0;
+  Index stacked = 0;
   for (Front& front : fronts) {
     const auto couple = [&](int rank) {
       if (rank < front.first + front.size || rank == n || listed[rank] == &front) return;
@@ -147,16 +147,18 @@ Dissection::Dissection(const std::vector<Index>& starts, const std::vector<int>&
     }
     for (const int child : front.children) {
       for (const int rank : fronts[child].later) couple(rank);
+      stacked -= fronts[child].update_size();
     }
     std::sort(front.later.begin(), front.later.end());
     const double own = front.size;
     const auto rest = static_cast<double>(front.later.size());
     work += own * (own * own / 3 + rest * (own + rest));
     stored += own * (own + 2 * rest);
-    largest = std::max(largest, (own + rest) * (own + rest));
+    widest = std::max(widest, front.size + count(front.later) + 1);
+    waiting = std::max(waiting, stacked += front.update_size());
     InterruptScope::check();
   }
-  stored += 2 * largest;
+  stored += static_cast<double>(widest * widest + waiting);
 }
 
 }  // namespace qtqbd

@@ -17,6 +17,9 @@ struct Front {
   std::vector<int> later;  ///< ranks, in ascending order
   std::vector<int> children;
   Index first_entry = 0, end_entry = 0;  ///< those that are first needed here
+
+  /// The numbers that it leaves its parent: a square of the later unknowns, and a row for the sink.
+  Index update_size() const { return static_cast<Index>(later.size() * (later.size() + 1)); }
 };
 
 struct Dissection {
@@ -34,6 +37,8 @@ struct Dissection {
   std::vector<Entry> entries;
   double work = 0;    ///< multiplications of an elimination
   double stored = 0;  ///< the most numbers that it holds at once, roughly
+  Index widest = 0;   ///< the most unknowns in a front, with the later ones and the sink
+  Index waiting = 0;  ///< the most numbers in updates that wait for their parents
 };
 
 }  // namespace qtqbd

@@ -197,10 +197,13 @@ Elimination<Scalar>::Elimination(const SparseSystem<Scalar>& system, Dissection 
   const Index n = count(order_.ranks) - 1;
   Vector ones(n + 1);
   for (Index i = 0; i <= n; ++i) ones[order_.ranks[i]] = system.ones[i];
-  std::vector<std::vector<Scalar>> updates(order_.fronts.size());  // what a front leaves its parent
+  // Fronts come children first, so the updates that a front needs are the last on this stack.
+  std::vector<Scalar> updates;
+  updates.reserve(order_.waiting);
   std::vector<int> places(n + 1);
   std::vector<int> child_places;
   std::vector<Scalar> room;
+  room.reserve(order_.widest * order_.widest);
   std::vector<double> local_ones, diagonal;
   for (Index f = 0; f < count(order_.fronts); ++f) {
     const Front& front = order_.fronts[f];
@@ -222,17 +225,19 @@ Elimination<Scalar>::Elimination(const SparseSystem<Scalar>& system, Dissection 
     }
     diagonal.resize(own);
     for (Index k = 0; k < own; ++k) diagonal[k] = static_cast<double>(t(k, k));
+    Index below = count(updates);
+    for (const int child : front.children) below -= order_.fronts[child].update_size();
+    const Scalar* entry = updates.data() + below;
     for (const int child : front.children) {
       child_places.clear();
       for (const int rank : order_.fronts[child].later) child_places.push_back(places[rank]);
       child_places.push_back(places[n]);
-      const Scalar* entry = updates[child].data();
       for (Index j = 0; j + 1 < count(child_places); ++j) {
         Scalar* column = &t(0, child_places[j]);
         for (const int i : child_places) column[i] += *entry++;
       }
-      updates[child] = {};
     }
+    updates.resize(below);
 
     DenseFront<Scalar> dense(t, rows, local_ones.data(), diagonal.data(), &ends_well_[front.first]);
     dense.factor(0, own);
@@ -241,15 +246,14 @@ Elimination<Scalar>::Elimination(const SparseSystem<Scalar>& system, Dissection 
 
     factors_[f].columns.assign(t.data, &t(0, own));
     factors_[f].rows.reserve(own * rest);
-    updates[f].reserve((rest + 1) * rest);
     for (Index j = own; j < own + rest; ++j) {
       factors_[f].rows.insert(factors_[f].rows.end(), &t(0, j), &t(own, j));
-      updates[f].insert(updates[f].end(), &t(own, j), &t(rows, j));
+      updates.insert(updates.end(), &t(own, j), &t(rows, j));
     }
     InterruptScope::check();
   }
   has_wells_ = std::find(ends_well_.begin(), ends_well_.end(), 1) != ends_well_.end();
-  order_.entries = {};
+  order_.entries = std::vector<Dissection::Entry>();
 }
 
 template <class Scalar>
