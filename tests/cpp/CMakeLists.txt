@@ -1,5 +1,5 @@
 find_package(Threads REQUIRED)
-add_executable(qtqbd_tests main.cpp test_check.cpp test_kernels.cpp test_qt.cpp
+add_executable(qtqbd_tests main.cpp overloads.cpp test_check.cpp test_kernels.cpp test_qt.cpp
                test_qt_internals.cpp test_reduction.cpp test_chains.cpp test_processes.cpp
                test_walks.cpp test_time.cpp test_large.cpp)
 # As one file, Eigen's headers are compiled once.
