@@ -19,8 +19,8 @@ def main() -> None:
         means = list(pool.map(_solve_all, (problems, problems[::-1])))
         return time.perf_counter() - start, means
 
-    loaded = [loaded_network(0.9 + 0.0005 * k) for k in range(181)]
-    for name, problems in (("the ten problems", PROBLEMS * 50), ("loads 0.9 to 0.99", loaded)):
+    loaded = [loaded_network(0.9 + 0.001 * k) for k in range(91)]
+    for name, problems in (("the ten problems", PROBLEMS * 25), ("loads 0.9 to 0.99", loaded)):
         with (
             ProcessPoolExecutor(2) as apart,
             ThreadPoolExecutor(1) as alone,
