@@ -17,6 +17,7 @@ class Comparison(NamedTuple):
     jobs: list[str]
     peer: str
     peer_jobs: list[str]
+    on_request: bool = False  # so slow that it runs only if an argument picks it
 
 
 def comparisons() -> Iterator[Comparison]:
@@ -66,7 +67,7 @@ def comparisons() -> Iterator[Comparison]:
         yield Comparison(f"{title} 4096", [job + "4096"], "SciPy", [job + "dense"])
         yield Comparison(f"{title} 1e9", [job + str(10**9)], "itself at 4096", [job + "4096"])
     yield Comparison("FiniteQT G and R, buffer 1e5", ["buffer"], "no buffer", ["buffer/none"])
-    yield Comparison("HODLR G and R, 3200 phases", ["hodlr@3200"], "dense", ["cr@3200"])
+    yield Comparison("HODLR G and R, 3200 phases", ["hodlr@3200"], "dense", ["cr@3200"], True)
     yield Comparison("HODLR G and R, 3200 phases", ["hodlr@3200"], "a product", ["product@3200"])
     for n in (3200, 6400, 12800):
         title, half = f"HODLR G and R, {n} phases", n // 2
@@ -126,10 +127,11 @@ def main() -> None:
     print(f"Python {platform.python_version()}, {platform.machine()}. Cells are qtqbd / peer.\n")
     print("| Job | Peer | Time (ms) | Speed-up | Memory (MB) | Error |")
     print("| --- " * 6 + "|")
+    picked = tuple(sys.argv[1:])
     for comparison in comparisons():
-        if comparison.title.startswith(tuple(sys.argv[1:]) or ""):
+        if comparison.title.startswith(picked) if picked else not comparison.on_request:
             print("| " + " | ".join(_row(comparison)) + " |", flush=True)
-    if sys.argv[1:]:
+    if picked:
         return
     ratios = [_total([f"{title}/box"]).seconds / _total([title]).seconds for title in MIXED]
     median, worst = _digits(statistics.median(ratios)), _digits(min(ratios))
