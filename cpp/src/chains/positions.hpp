@@ -2,7 +2,6 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
 #include <vector>
 
 #include "core/support.hpp"
@@ -21,12 +20,6 @@ inline std::vector<Index> positions_of(const Eigen::Ref<const Vector>& values, b
     positions[k] =
         exact && whole != values[k] ? -1 : static_cast<Index>(std::clamp(whole, -1.0, 0x1p62));
   }
-  return positions;
-}
-
-inline std::vector<Index> consecutive(Index first, Index size) {
-  std::vector<Index> positions(size);
-  std::iota(positions.begin(), positions.end(), first);
   return positions;
 }
 

@@ -1,7 +1,6 @@
 #include "qtqbd/chains/sequence.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "chains/positions.hpp"
 #include "chains/powers.hpp"
@@ -48,8 +47,7 @@ Sequence Sequence::with(Matrix head, Vector start, Matrix output) const {
 
 Matrix Sequence::at(const std::vector<Index>& positions) const {
   require_storage(std::max(width(), parts_.start.size()), count(positions));
-  std::vector<Index> order(positions.size());
-  std::iota(order.begin(), order.end(), 0);
+  std::vector<Index> order = consecutive(0, count(positions));
   if (!std::is_sorted(positions.begin(), positions.end())) {
     std::sort(order.begin(), order.end(),
               [&](Index a, Index b) { return positions[a] < positions[b]; });

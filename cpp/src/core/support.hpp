@@ -4,9 +4,11 @@
 #include <cmath>
 #include <initializer_list>
 #include <limits>
+#include <numeric>
 #include <string>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "core/scalar.hpp"
 #include "qtqbd/core/errors.hpp"
@@ -46,6 +48,13 @@ std::string text(const Parts&... parts) {
 template <class Container>
 Index count(const Container& items) {
   return static_cast<Index>(items.size());
+}
+
+/// first, first + 1, ..., `size` in all.
+inline std::vector<Index> consecutive(Index first, Index size) {
+  std::vector<Index> indices(size);
+  std::iota(indices.begin(), indices.end(), first);
+  return indices;
 }
 
 /// The power of two that brings x into [1, 2); scaling by it is exact. 1 for x = 0.

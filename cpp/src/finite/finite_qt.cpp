@@ -1,5 +1,4 @@
-#include <numeric>
-
+#include "core/support.hpp"
 #include "finite/arithmetic.hpp"
 #include "qt/chop.hpp"
 
@@ -41,12 +40,6 @@ std::vector<Index> reversed_indices(std::vector<Index> indices, Index size) {
     }
     i = size - 1 - i;
   }
-  return indices;
-}
-
-std::vector<Index> all_indices(Index n) {
-  std::vector<Index> indices(n);
-  std::iota(indices.begin(), indices.end(), 0);
   return indices;
 }
 
@@ -148,7 +141,7 @@ template <class T>
 MatrixOf<T> BasicFiniteQT<T>::to_dense() const {
   if (is_dense()) return entries_;
   require_storage(rows_, cols_);
-  return section(all_indices(rows_), all_indices(cols_));
+  return section(consecutive(0, rows_), consecutive(0, cols_));
 }
 
 template <class T>

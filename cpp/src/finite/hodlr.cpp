@@ -298,8 +298,7 @@ Matrix Hodlr::section(const std::vector<Index>& rows, const std::vector<Index>& 
 }
 
 Matrix Hodlr::to_dense() const {
-  std::vector<Index> all(rows());
-  std::iota(all.begin(), all.end(), 0);
+  const std::vector<Index> all = consecutive(0, rows());
   return section(all, all);
 }
 

@@ -1,7 +1,6 @@
 #include "qtqbd/qt/qt.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 #include "core/support.hpp"
 #include "qt/chop.hpp"
@@ -52,12 +51,6 @@ MatrixOf<T> rows_at(const MatrixOf<T>& a, const Index* indices, Index size) {
     if (indices[i] < a.rows()) picked.row(i) = a.row(indices[i]);
   }
   return picked;
-}
-
-std::vector<Index> first_indices(Index n) {
-  std::vector<Index> indices(n);
-  std::iota(indices.begin(), indices.end(), 0);
-  return indices;
 }
 
 }  // namespace
@@ -154,7 +147,7 @@ template <class T>
 MatrixOf<T> BasicQT<T>::section(Index rows, Index cols) const {
   require_indices({rows, cols});
   require_storage(std::max<Index>(rows, 1), std::max<Index>(cols, 1));
-  return section(first_indices(rows), first_indices(cols));
+  return section(consecutive(0, rows), consecutive(0, cols));
 }
 
 template <class T>

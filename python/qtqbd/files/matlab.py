@@ -11,6 +11,7 @@ import scipy.sparse
 
 from ..errors import InvalidModelError
 from .variables import (
+    ARCHIVE,
     NotNumericError,
     Variables,
     cell,
@@ -57,11 +58,7 @@ def mat_variables(path: Path) -> Variables:
         if scipy.io.matlab.matfile_version(file)[0] == 0:
             return {name: partial(_load, path, name) for name, *_ in scipy.io.whosmat(file)}
         parts = scipy.io.matlab.varmats_from_mat(file)
-    return {
-        name: partial(_load, part, name)
-        for name, part in parts
-        if name not in ("", "qtqbd_archive")
-    }
+    return {name: partial(_load, part, name) for name, part in parts if name not in ("", ARCHIVE)}
 
 
 def _data(node: Any) -> Any:

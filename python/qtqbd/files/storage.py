@@ -41,10 +41,9 @@ from ..trees import Extinction, TreeDistribution, TreeSolution
 from .arrays import read_npz
 from .export import matlab_variables
 from .text import PathLike, atomic_write, require_file
-from .variables import MAX_BINARY_BYTES, naming
+from .variables import ARCHIVE, MAX_BINARY_BYTES, naming
 
 VERSION = 1
-_ARCHIVE = "qtqbd_archive"
 
 _WITH_STATE = (
     QT,
@@ -142,9 +141,7 @@ def save(path: PathLike, value: Any) -> None:
         import scipy.io
 
         np.savez(archive := io.BytesIO(), **arrays)
-        variables = matlab_variables(value) | {
-            _ARCHIVE: np.frombuffer(archive.getvalue(), np.uint8)
-        }
+        variables = matlab_variables(value) | {ARCHIVE: np.frombuffer(archive.getvalue(), np.uint8)}
         scipy.io.savemat(file, variables, long_field_names=True)
 
 
@@ -156,8 +153,8 @@ def _arrays(path: Path) -> dict[str, Any]:
             return read_npz(path)
         import scipy.io
 
-        found = scipy.io.loadmat(file, variable_names=[_ARCHIVE])
-    return read_npz(io.BytesIO(found[_ARCHIVE].tobytes())) if _ARCHIVE in found else {}
+        found = scipy.io.loadmat(file, variable_names=[ARCHIVE])
+    return read_npz(io.BytesIO(found[ARCHIVE].tobytes())) if ARCHIVE in found else {}
 
 
 def load(path: PathLike) -> Any:

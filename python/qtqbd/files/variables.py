@@ -13,6 +13,9 @@ from ..errors import Error, InvalidModelError, LimitError
 MAX_BINARY_BYTES = 2048 << 20
 MAX_NESTING = 12
 
+# The variable of a .mat file in which `save` keeps what `load` reads.
+ARCHIVE = "qtqbd_archive"
+
 # A value is an array, a sparse matrix, a list of those, or the variables of a struct.
 Variables: TypeAlias = dict[str, Callable[[], Any]]
 
